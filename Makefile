@@ -1,0 +1,37 @@
+EXTENSION = acteon
+ACTEON_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" acteon.control)
+ACTEON_SQL = sql/acteon--$(ACTEON_VERSION).sql
+
+MODULE_big = acteon
+ACTEON_SOURCES := $(sort $(wildcard src/*.c src/*/*.c))
+ACTEON_HEADERS := $(sort $(wildcard src/*.h src/*/*.h))
+OBJS = $(ACTEON_SOURCES:.c=.o)
+DATA_built = $(ACTEON_SQL)
+EXTRA_CLEAN = build
+
+PG_CPPFLAGS = -Isrc -DACTEON_VERSION='"$(ACTEON_VERSION)"'
+PG_CFLAGS = -std=gnu11 -pthread -Wno-declaration-after-statement
+SHLIB_LINK = -lcurl -lcares -lm -pthread -Wl,-Bsymbolic
+
+REGRESS = $(sort $(notdir $(basename $(wildcard test/sql/*.sql))))
+REGRESS_OPTS = --inputdir=test --load-extension=pgtap --load-extension=acteon
+
+# These targets install what they lack, so they must work before PGXS is there.
+SELF_CONTAINED = demo playground test lint bench
+
+PG_CONFIG ?= pg_config
+ifneq ($(filter-out $(SELF_CONTAINED),$(or $(MAKECMDGOALS),all)),)
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+# There is nothing here for the JIT to inline.
+override with_llvm = no
+include $(PGXS)
+endif
+
+$(OBJS): $(ACTEON_HEADERS)
+
+$(ACTEON_SQL): $(sort $(wildcard sql/schema/*.sql)) $(sort $(wildcard sql/api/*.sql))
+	printf '%s\n' '\echo Use "CREATE EXTENSION acteon" to load this file. \quit' | cat - $^ > $@
+
+.PHONY: $(SELF_CONTAINED)
+$(SELF_CONTAINED):
+	@PG_CONFIG='$(PG_CONFIG)' scripts/$@ $(ARGS)

@@ -1,0 +1,80 @@
+# shellcheck shell=bash
+# Shared by the commands in this folder: install what is missing, and build.
+
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+export PG_CONFIG=${PG_CONFIG:-pg_config}
+export PYTHONPATH=$PWD/test PYTHONUTF8=1
+unset MAKEFLAGS MAKELEVEL
+
+is_debian() {
+	command -v apt-get >/dev/null && command -v dpkg-query >/dev/null
+}
+
+# Debian's Python packages belong to its own interpreter, which may not be first on PATH.
+if is_debian; then
+	PYTHON=${PYTHON:-/usr/bin/python3}
+else
+	PYTHON=${PYTHON:-python3}
+fi
+
+as_root() {
+	if [ "$(id -u)" = 0 ]; then
+		"$@"
+	elif command -v sudo >/dev/null; then
+		sudo "$@"
+	else
+		echo "That needs root, and there is no sudo. Have root run: $*" >&2
+		exit 1
+	fi
+}
+
+# Install those of these Debian packages that are missing.
+need() {
+	local package missing=()
+	if ! is_debian; then
+		echo "This needs what Debian calls: $*" >&2
+		return
+	fi
+	for package; do
+		if [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" != installed ]; then
+			missing+=("$package")
+		fi
+	done
+	[ ${#missing[@]} -gt 0 ] || return 0
+	echo "Installing Debian packages: ${missing[*]}"
+	as_root sh -c "apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+apt-get install -y -qq --no-install-recommends ${missing[*]}"
+}
+
+# The major version of pg_config, or else of Debian's own PostgreSQL.
+postgres_major() {
+	local version
+	if version=$("$PG_CONFIG" --version 2>/dev/null); then
+		version=${version#PostgreSQL }
+		echo "${version%%[!0-9]*}"
+	elif is_debian; then
+		if ! apt-cache show postgresql >/dev/null 2>&1; then
+			echo "Updating Debian's package lists" >&2
+			as_root apt-get update -qq >&2
+		fi
+		apt-cache depends postgresql | sed -n 's/.*Depends: postgresql-\([0-9]*\)$/\1/p'
+	else
+		echo NN
+	fi
+}
+
+# Takes further packages. "PG" in a name stands for PostgreSQL's major version.
+need_for_building() {
+	local major
+	major=$(postgres_major)
+	set -- gcc libc6-dev postgresql-PG postgresql-server-dev-PG libcurl4-openssl-dev \
+		libc-ares-dev python3 procps "$@"
+	need "${@//PG/$major}"
+}
+
+build() {
+	echo "Building acteon"
+	make -s -j"$(nproc)" all
+}

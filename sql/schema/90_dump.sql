@@ -1,0 +1,11 @@
+-- pg_dump leaves out an extension's tables unless it is told that they hold the user's data.
+SELECT pg_extension_config_dump('acteon._provider', '');
+SELECT pg_extension_config_dump('acteon._breaker', '');
+SELECT pg_extension_config_dump('acteon._breaker_event', '');
+SELECT pg_extension_config_dump('acteon._history', '');
+SELECT pg_extension_config_dump('acteon._queue', '');
+SELECT pg_extension_config_dump('acteon._result', '');
+SELECT pg_extension_config_dump('acteon._attempt', '');
+SELECT pg_extension_config_dump('acteon._dedup', '');
+SELECT pg_extension_config_dump('acteon._provider_id_seq', '');
+SELECT pg_extension_config_dump('acteon._action_id_seq', '');

@@ -1,0 +1,279 @@
+/*
+ * diagnose.c
+ *	  The workers view, and diagnose(): what stands in the way of delivery.
+ */
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "postmaster/autovacuum.h"
+#include "utils/wait_event.h"
+
+#include "breaker/table.h"
+#include "core/call.h"
+#include "core/commit.h"
+#include "core/wake.h"
+
+#define START_PATIENCE_MS 2000
+#define STALLED_MS 10000
+#define RECENT_MS 10000
+#define MAX_NAMES 10
+
+static const struct
+{
+	const char *name;
+	const char *detail;
+	const char *hint; /* NULL if all is well */
+} worker_states[] = {
+	[WORKER_STARTING] = {"starting", "is starting", "If this lasts, see the server log."},
+	[WORKER_RUNNING] = {"running", "is running"},
+	[WORKER_DISABLED] = {"disabled", "is idle, because acteon.enabled is off",
+						 "Turn acteon.enabled on, in the server's settings and for this database."},
+	[WORKER_RESTORING] = {"restoring", "is idle, because a sequence is behind its table",
+						  "Let the restore finish. On a subscriber or a partial copy, setval() "
+						  "acteon._provider_id_seq and acteon._action_id_seq."},
+	[WORKER_OUTDATED] = {"outdated", "is idle, because the schema is not the library's version",
+						 "Run ALTER EXTENSION acteon UPDATE."},
+	[WORKER_STOPPING] = {"stopping", "is stopping", "The launcher starts another."},
+};
+
+static WorkerStatus
+read_worker(int index)
+{
+	SharedDatabase *database = shared_my_database();
+
+	LWLockAcquire(&database->lock, LW_SHARED);
+
+	WorkerStatus status = database->workers[index].status;
+
+	LWLockRelease(&database->lock);
+	return status;
+}
+
+SQL_FUNCTION(acteon_workers)
+{
+	InitMaterializedSRF(fcinfo, 0);
+	wake_ensure_worker();
+	for (int i = 0; i < SETTINGS_MAX_WORKERS; i++)
+	{
+		WorkerStatus status = read_worker(i);
+		Row row = {0};
+
+		if (status.pid == 0)
+			continue;
+		row_set(&row, 0, Int32GetDatum(i));
+		row_set(&row, 1, Int32GetDatum(status.pid));
+		row_set_text(&row, 2, worker_states[status.state].name);
+		row_set(&row, 3, TimestampTzGetDatum(status.started_at));
+		row_set(&row, 4, TimestampTzGetDatum(status.seen_at));
+		row_set(&row, 5, Int32GetDatum(status.providers));
+		row_set(&row, 6, Int32GetDatum(status.in_flight));
+		row_set(&row, 7, Int32GetDatum(status.unrecorded));
+		row_set(&row, 8, Int64GetDatum(status.breaker_results_dropped));
+		if (status.error_at != 0)
+		{
+			row_set_text(&row, 9, status.error);
+			row_set(&row, 10, TimestampTzGetDatum(status.error_at));
+		}
+		call_add_row(fcinfo, &row);
+	}
+	return (Datum) 0;
+}
+
+SQL_FUNCTION(acteon_start)
+{
+	commit_note_installed();
+	PG_RETURN_VOID();
+}
+
+/* A finding is fine if it has no hint. */
+static void
+add_finding(FunctionCallInfo fcinfo, const char *item, const char *detail, const char *hint)
+{
+	Row row = {0};
+
+	row_set_text(&row, 0, item);
+	row_set(&row, 1, BoolGetDatum(hint == NULL));
+	row_set_text(&row, 2, detail);
+	row_set_text(&row, 3, hint);
+	call_add_row(fcinfo, &row);
+}
+
+static char *
+slots_hint(void)
+{
+	return psprintf("Raise max_worker_processes (now %d) and restart: acteon needs one process, "
+					"and %d more for each database.",
+					max_worker_processes, settings.workers);
+}
+
+/* This call may be the first use, which is what starts the processes. */
+static void
+await_start(void)
+{
+	TimestampTz began = GetCurrentTimestamp();
+
+	wake_ensure_worker();
+	while (!RecoveryInProgress() &&
+		   !TimestampDifferenceExceeds(began, GetCurrentTimestamp(), START_PATIENCE_MS))
+	{
+		WorkerStatus last = read_worker(settings.workers - 1);
+
+		if (last.pid != 0 && last.state != WORKER_STARTING)
+			return;
+		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, 10, PG_WAIT_EXTENSION);
+		ResetLatch(MyLatch);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+/* Returns whether it is out of slots. */
+static bool
+check_launcher(FunctionCallInfo fcinfo)
+{
+	SharedLauncher *launcher = shared_launcher();
+
+	SpinLockAcquire(&launcher->mutex);
+
+	pid_t pid = launcher->pid;
+	bool out_of_slots = pid == 0 && launcher->out_of_slots;
+
+	SpinLockRelease(&launcher->mutex);
+	if (pid != 0)
+		add_finding(fcinfo, "launcher", psprintf("running as process %d", (int) pid), NULL);
+	else if (out_of_slots)
+		add_finding(fcinfo, "launcher", "no background worker slot is free", slots_hint());
+	else
+		add_finding(fcinfo, "launcher", "not running", "If this lasts, see the server log.");
+	return out_of_slots;
+}
+
+static void
+check_worker(FunctionCallInfo fcinfo, int index, bool out_of_slots)
+{
+	WorkerStatus status = read_worker(index);
+	TimestampTz now = GetCurrentTimestamp();
+	const char *detail = worker_states[status.state].detail;
+	const char *hint = worker_states[status.state].hint;
+
+	if (status.pid == 0 && RecoveryInProgress())
+	{
+		detail = "does not run on a standby";
+		hint = "Actions are delivered by the primary.";
+	}
+	else if (status.pid == 0)
+	{
+		detail =
+			out_of_slots ? "is not running: no background worker slot is free" : "is not running";
+		hint = out_of_slots ? slots_hint()
+							: "Commit CREATE EXTENSION, and see the server log. A template "
+							  "database has no worker.";
+	}
+	else if (TimestampDifferenceExceeds(status.seen_at, now, STALLED_MS))
+	{
+		detail = "has not been heard from for a while";
+		hint = psprintf("See process %d in pg_stat_activity.", (int) status.pid);
+	}
+	else if (hint == NULL && !TimestampDifferenceExceeds(status.error_at, now, RECENT_MS))
+	{
+		detail = psprintf("is running, but: %s", status.error);
+		hint = "No action is lost: it tries again until the cause is gone.";
+	}
+	add_finding(fcinfo, "worker", psprintf("worker %d %s", index, detail), hint);
+}
+
+static void
+check_descriptors(FunctionCallInfo fcinfo)
+{
+	WorkerStatus status = read_worker(0);
+
+	if (status.pid == 0 || status.in_flight_limit == 0)
+		return;
+	add_finding(fcinfo, "descriptors",
+				psprintf("a worker can have %d attempts in flight", status.in_flight_limit),
+				status.in_flight_limit >= settings.max_in_flight
+					? NULL
+					: "Raise the server's hard limit on open files (LimitNOFILE), or lower "
+					  "acteon.max_in_flight.");
+}
+
+static void
+add_names(FunctionCallInfo fcinfo, const char *item, const List *names, const char *hint)
+{
+	StringInfoData detail;
+
+	initStringInfo(&detail);
+	for (int i = 0; i < Min(list_length(names), MAX_NAMES); i++)
+		appendStringInfo(&detail, "%s\"%s\"", i ? ", " : "", (char *) list_nth(names, i));
+	if (list_length(names) > MAX_NAMES)
+		appendStringInfo(&detail, " and %d more", list_length(names) - MAX_NAMES);
+	add_finding(fcinfo, item, names ? detail.data : "none", names ? hint : NULL);
+}
+
+static bool
+is_unhealthy(const Provider *provider)
+{
+	SharedProvider *shared = shared_pin_provider(provider->id);
+
+	LWLockAcquire(&shared->lock, LW_SHARED);
+
+	bool unhealthy = shared->checked_at != 0 && !shared->healthy;
+
+	LWLockRelease(&shared->lock);
+	shared_unpin_provider(shared);
+	return unhealthy;
+}
+
+static void
+check_providers(FunctionCallInfo fcinfo)
+{
+	List *providers = provider_list(NULL);
+	Store *breakers = store_open(TABLE_BREAKER, STORE_READ);
+	List *unhealthy = NIL;
+	List *open = NIL;
+	List *paused = NIL;
+
+	for (int i = 0; i < list_length(providers); i++)
+	{
+		Provider *provider = list_nth(providers, i);
+		Breaker breaker;
+
+		if (is_unhealthy(provider))
+			unhealthy = lappend(unhealthy, provider->name);
+		if (settings.breaker_enabled &&
+			breaker_as_of(breakers, provider, GetCurrentTimestamp(), &breaker) &&
+			breaker.state != BREAKER_CLOSED)
+			open = lappend(open, provider->name);
+		if (provider->paused)
+			paused = lappend(paused, provider->name);
+	}
+	store_close(breakers);
+	add_names(fcinfo, "unhealthy providers", unhealthy,
+			  "See health_check_error in acteon.provider_health.");
+	add_names(fcinfo, "open breakers", open, "See acteon.breaker_events for the reason.");
+	add_names(fcinfo, "paused providers", paused, "Their actions wait for acteon.resume().");
+}
+
+SQL_FUNCTION(acteon_diagnose)
+{
+	InitMaterializedSRF(fcinfo, 0);
+	await_start();
+	if (wake_is_preloaded())
+		add_finding(fcinfo, "preload", "acteon starts with the server", NULL);
+	else
+		add_finding(fcinfo, "preload", "after a restart, nothing is delivered until the first use",
+					"Add acteon to shared_preload_libraries.");
+
+	bool out_of_slots = check_launcher(fcinfo) || shared_my_database()->out_of_slots;
+
+	for (int i = 0; i < settings.workers; i++)
+		check_worker(fcinfo, i, out_of_slots);
+	check_descriptors(fcinfo);
+	add_finding(fcinfo, "autovacuum", AutoVacuumingActive() ? "on" : "off",
+				AutoVacuumingActive()
+					? NULL
+					: "Turn on autovacuum and track_counts, or the queue's table only grows.");
+	check_providers(fcinfo);
+	return (Datum) 0;
+}

@@ -1,0 +1,262 @@
+/*
+ * providers.c
+ *	  Creating, altering, pausing and dropping providers.
+ */
+#include "postgres.h"
+
+#include "commands/sequence.h"
+
+#include "breaker/chain.h"
+#include "breaker/table.h"
+#include "core/call.h"
+#include "core/commit.h"
+#include "core/locks.h"
+#include "dispatch/cancel.h"
+#include "providers/access.h"
+
+/* The server logs a failed statement's text, and here that holds secrets. */
+static void
+hide_statement(void *arg)
+{
+	errhidestmt(true);
+	errhidecontext(true);
+}
+
+static Datum
+with_statement_hidden(void (*body)(FunctionCallInfo), FunctionCallInfo fcinfo)
+{
+	ErrorContextCallback callback = {error_context_stack, hide_statement};
+
+	error_context_stack = &callback;
+	body(fcinfo);
+	error_context_stack = callback.previous;
+	PG_RETURN_VOID();
+}
+
+/* A store on the provider's locked row, or on none. */
+static Provider *
+lock_provider(Store *store, const char *name)
+{
+	if (store_find(store, INDEX_PROVIDER_NAME, CStringGetTextDatum(name)) && store_lock_row(store))
+		return provider_from_row(store);
+	return NULL;
+}
+
+static Store *
+open_catalog(void)
+{
+	locks_take(LOCKS_CATALOG, 0, ExclusiveLock);
+	return store_open(TABLE_PROVIDER, STORE_WRITE);
+}
+
+static void
+write_provider(Store *store, const Provider *provider, bool is_new)
+{
+	Row row = {0};
+
+	row_set(&row, PROVIDER_ID, Int32GetDatum(provider->id));
+	row_set(&row, PROVIDER_PAUSED, BoolGetDatum(provider->paused));
+	row_set(&row, PROVIDER_REVISION, Int64GetDatum(provider->revision + 1));
+	row_set(&row, PROVIDER_TOKEN_KEY, UUIDPGetDatum(&provider->token_key));
+	row_set_text(&row, PROVIDER_NAME, provider->name);
+	row_set_text(&row, PROVIDER_KIND, provider->kind->name);
+	row_set(&row, PROVIDER_OPTIONS, JsonbPGetDatum(provider->options));
+	row_set(&row, PROVIDER_SECRETS, JsonbPGetDatum(provider->secrets));
+	(is_new ? store_insert : store_update)(store, &row);
+	commit_note_catalog();
+}
+
+static bool
+uses_secret_files(const Provider *provider)
+{
+	return access_uses_files(provider->secrets) || provider->connection.client_cert_file != NULL;
+}
+
+/*
+ * Naming a file reads it with the server's rights.  Altering a provider that
+ * sends a file's content, or proves to hold it, could send that elsewhere.
+ */
+static void
+check_file_rights(const Provider *before, const Provider *after)
+{
+	const char *old_ca = before ? before->connection.ca_file : NULL;
+	const char *new_ca = after->connection.ca_file;
+	const char *what = NULL;
+
+	if (superuser())
+		return;
+	if (before && uses_secret_files(before))
+		what = "alter a provider that uses a secret file or a client certificate";
+	else if (access_uses_files(after->secrets))
+		what = "give a secret as a \"file\"";
+	else if (after->connection.client_cert_file)
+		what = "set option \"client_cert_file\"";
+	else if (new_ca && (old_ca == NULL || strcmp(old_ca, new_ca) != 0))
+		what = "set option \"ca_file\"";
+	if (what)
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("only a superuser may %s", what));
+}
+
+static void
+configure(Provider *provider, const Provider *before, Datum options, Datum secrets)
+{
+	provider_configure(provider, DatumGetJsonbP(options), DatumGetJsonbP(secrets));
+	check_file_rights(before, provider);
+	chain_check(provider);
+}
+
+/* For dropping a provider, or making it external. */
+static void
+check_unused(const Provider *provider, const char *verb, bool delivering_only, bool force)
+{
+	Provider *dependent = chain_find_dependent(provider, delivering_only);
+
+	if (dependent)
+		ereport(ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+				errmsg("cannot %s provider \"%s\": it is the fallback of \"%s\"", verb,
+					   provider->name, dependent->name),
+				errhint("Change that provider's fallback_provider first."));
+
+	/* Waits for transactions that have dispatched to it, so that we see their actions. */
+	locks_take_queue(provider->id, ExclusiveLock);
+	if (!force && cancel_has_unfinished(provider))
+		ereport(
+			ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),
+			errmsg("cannot %s provider \"%s\": it has unfinished actions", verb, provider->name),
+			errhint("Wait for them, or cancel them with drop_provider(..., force => true)."));
+}
+
+static void
+create_provider(FunctionCallInfo fcinfo)
+{
+	char *name = call_text(fcinfo, 0, "name");
+	char *kind = call_text(fcinfo, 1, "kind");
+	Datum options = call_arg(fcinfo, 2, "options");
+	Datum secrets = call_arg(fcinfo, 3, "secrets");
+	bool or_replace = DatumGetBool(call_arg(fcinfo, 4, "or_replace"));
+
+	call_check_label(name, "name", PROVIDER_MAX_NAME);
+
+	Store *store = open_catalog();
+	Provider *before = lock_provider(store, name);
+	Provider provider = before ? *before : (Provider){.name = name};
+
+	if (before && !or_replace)
+		ereport(ERROR, errcode(ERRCODE_DUPLICATE_OBJECT),
+				errmsg("provider \"%s\" already exists", name),
+				errhint("Use alter_provider(), or pass or_replace => true."));
+	provider.kind = provider_kind(text_trim(kind));
+	provider.options = provider.secrets = NULL;
+	configure(&provider, before, options, secrets);
+	if (before && provider_delivers(before) && !provider_delivers(&provider))
+		check_unused(before, "replace", true, false);
+	if (before == NULL)
+	{
+		provider.id = (int32) nextval_internal(schema_oid(SEQUENCE_PROVIDER), false);
+		provider.token_key = *DatumGetUUIDP(call_random_uuid());
+		breaker_create(provider.id);
+		commit_note_created(provider.id);
+	}
+	write_provider(store, &provider, before == NULL);
+	store_close(store);
+}
+
+SQL_FUNCTION(acteon_create_provider)
+{
+	return with_statement_hidden(create_provider, fcinfo);
+}
+
+static void
+alter_provider(FunctionCallInfo fcinfo)
+{
+	char *name = call_text(fcinfo, 0, "name");
+	Datum options = call_arg(fcinfo, 1, "options");
+	Datum secrets = call_arg(fcinfo, 2, "secrets");
+	Store *store = open_catalog();
+	Provider *before = lock_provider(store, name);
+
+	if (before == NULL)
+		provider_refuse_unknown(name);
+
+	Provider provider = *before;
+
+	configure(&provider, before, options, secrets);
+	write_provider(store, &provider, false);
+	store_close(store);
+}
+
+SQL_FUNCTION(acteon_alter_provider)
+{
+	return with_statement_hidden(alter_provider, fcinfo);
+}
+
+SQL_FUNCTION(acteon_drop_provider)
+{
+	char *name = call_text(fcinfo, 0, "name");
+	bool if_exists = DatumGetBool(call_arg(fcinfo, 1, "if_exists"));
+	bool force = DatumGetBool(call_arg(fcinfo, 2, "force"));
+	Store *store = open_catalog();
+	Provider *provider = lock_provider(store, name);
+
+	if (provider)
+	{
+		check_unused(provider, "drop", false, force);
+		cancel_all(provider);
+		breaker_drop(provider->id);
+		store_delete(store);
+		commit_note_dropped(provider->id);
+	}
+	else if (if_exists)
+		ereport(NOTICE, errmsg("provider \"%s\" does not exist, skipping", name));
+	else
+		provider_refuse_unknown(name);
+	store_close(store);
+	PG_RETURN_VOID();
+}
+
+/* Without the catalog's lock: an open migration elsewhere must not hold up a pause. */
+static Datum
+set_paused(FunctionCallInfo fcinfo, bool paused)
+{
+	char *name = call_text(fcinfo, 0, "provider");
+	Store *store = store_open(TABLE_PROVIDER, STORE_WRITE);
+	Provider *provider = lock_provider(store, name);
+
+	if (provider == NULL)
+		provider_refuse_unknown(name);
+	if (provider->paused != paused)
+	{
+		provider->paused = paused;
+		write_provider(store, provider, false);
+	}
+	store_close(store);
+	PG_RETURN_VOID();
+}
+
+SQL_FUNCTION(acteon_pause)
+{
+	return set_paused(fcinfo, true);
+}
+
+SQL_FUNCTION(acteon_resume)
+{
+	return set_paused(fcinfo, false);
+}
+
+SQL_FUNCTION(acteon_masked)
+{
+	JsonbValue *options = json_root(PG_GETARG_JSONB_P(0));
+	JsonBuilder out = {0};
+
+	json_begin_object(&out, NULL);
+	json_foreach(option, json_is_object(options) ? options : NULL)
+	{
+		if (strcmp(option.key, "url") == 0 || strcmp(option.key, "health_url") == 0)
+			json_add_text(&out, option.key, url_mask(json_text(&option.value)));
+		else
+			json_add(&out, option.key, &option.value);
+	}
+	json_end_object(&out);
+	PG_RETURN_JSONB_P(json_finish(&out));
+}

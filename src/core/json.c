@@ -1,0 +1,220 @@
+/*
+ * json.c
+ *	  Reading and building jsonb without ceremony.
+ */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "compat.h"
+#include "core/json.h"
+
+JsonbValue *
+json_root(const Jsonb *json)
+{
+	if (json == NULL)
+		return NULL;
+
+	Jsonb *readable = unconstify(Jsonb *, json);
+	JsonbValue *value = palloc(sizeof(JsonbValue));
+
+	if (!JsonbExtractScalar(&readable->root, value))
+		JsonbToJsonbValue(readable, value);
+	return value;
+}
+
+JsonbValue *
+json_get(const Jsonb *object, const char *key)
+{
+	if (object == NULL || !JB_ROOT_IS_OBJECT(object))
+		return NULL;
+
+	JsonbValue *value = getKeyJsonValueFromContainer(&unconstify(Jsonb *, object)->root, key,
+													 (int) strlen(key), NULL);
+
+	return value && value->type != jbvNull ? value : NULL;
+}
+
+/* A string's own text, and for anything else its JSON. */
+char *
+json_text(const JsonbValue *value)
+{
+	if (value->type == jbvString)
+		return pnstrdup(value->val.string.val, value->val.string.len);
+
+	Jsonb *json = JsonbValueToJsonb(unconstify(JsonbValue *, value));
+
+	return JsonbToCString(NULL, &json->root, (int) VARSIZE(json));
+}
+
+double
+json_number(const JsonbValue *value)
+{
+	return DatumGetFloat8(
+		DirectFunctionCall1(numeric_float8_no_overflow, NumericGetDatum(value->val.numeric)));
+}
+
+char *
+json_get_text(const Jsonb *object, const char *key, const char *otherwise)
+{
+	JsonbValue *value = json_get(object, key);
+
+	return value ? json_text(value) : unconstify(char *, otherwise);
+}
+
+double
+json_get_number(const Jsonb *object, const char *key, double otherwise)
+{
+	JsonbValue *value = json_get(object, key);
+
+	return value && value->type == jbvNumeric ? json_number(value) : otherwise;
+}
+
+bool
+json_get_bool(const Jsonb *object, const char *key, bool otherwise)
+{
+	JsonbValue *value = json_get(object, key);
+
+	return value && value->type == jbvBool ? value->val.boolean : otherwise;
+}
+
+bool
+json_is_object(const JsonbValue *value)
+{
+	return value->type == jbvBinary && JsonContainerIsObject(value->val.binary.data);
+}
+
+bool
+json_is_array(const JsonbValue *value)
+{
+	return value->type == jbvBinary && JsonContainerIsArray(value->val.binary.data);
+}
+
+Jsonb *
+json_parse(const char *text)
+{
+	return DatumGetJsonbP(DirectFunctionCall1(jsonb_in, CStringGetDatum(text)));
+}
+
+JsonCursor
+json_cursor(const JsonbValue *value)
+{
+	if (value && value->type == jbvBinary)
+		return (JsonCursor){.iterator = JsonbIteratorInit(value->val.binary.data)};
+	return (JsonCursor){.single = value};
+}
+
+bool
+json_advance(JsonCursor *cursor)
+{
+	if (cursor->single)
+	{
+		cursor->value = *cursor->single;
+		cursor->single = NULL;
+		return true;
+	}
+	while (cursor->iterator)
+	{
+		JsonbIteratorToken token = JsonbIteratorNext(&cursor->iterator, &cursor->value, true);
+
+		if (token == WJB_KEY)
+			cursor->key = json_text(&cursor->value);
+		else if (token == WJB_VALUE || token == WJB_ELEM)
+			return true;
+	}
+	return false;
+}
+
+/* JSON null for a NULL pointer. */
+JsonbValue *
+json_string_value(const char *text)
+{
+	JsonbValue *value = palloc0(sizeof(JsonbValue));
+
+	value->type = text ? jbvString : jbvNull;
+	value->val.string.val = unconstify(char *, text);
+	value->val.string.len = text ? (int) strlen(text) : 0;
+	return value;
+}
+
+JsonbValue *
+json_bool_value(bool boolean)
+{
+	JsonbValue *value = palloc0(sizeof(JsonbValue));
+
+	value->type = jbvBool;
+	value->val.boolean = boolean;
+	return value;
+}
+
+JsonbValue *
+json_number_value(double number)
+{
+	JsonbValue *value = palloc0(sizeof(JsonbValue));
+
+	value->type = jbvNumeric;
+	value->val.numeric =
+		DatumGetNumeric(DirectFunctionCall1(float8_numeric, Float8GetDatum(number)));
+	return value;
+}
+
+static void
+push_key(JsonBuilder *builder, const char *key)
+{
+	if (key)
+		pushJsonbValue(&builder->state, WJB_KEY, json_string_value(key));
+}
+
+void
+json_begin_object(JsonBuilder *builder, const char *key)
+{
+	push_key(builder, key);
+	pushJsonbValue(&builder->state, WJB_BEGIN_OBJECT, NULL);
+}
+
+void
+json_end_object(JsonBuilder *builder)
+{
+	builder->result = pushJsonbValue(&builder->state, WJB_END_OBJECT, NULL);
+}
+
+void
+json_begin_array(JsonBuilder *builder, const char *key)
+{
+	push_key(builder, key);
+	pushJsonbValue(&builder->state, WJB_BEGIN_ARRAY, NULL);
+}
+
+void
+json_end_array(JsonBuilder *builder)
+{
+	builder->result = pushJsonbValue(&builder->state, WJB_END_ARRAY, NULL);
+}
+
+/* A NULL value adds JSON null.  Of two values for one key, the later wins. */
+void
+json_add(JsonBuilder *builder, const char *key, const JsonbValue *value)
+{
+	push_key(builder, key);
+	pushJsonbValue(&builder->state, key ? WJB_VALUE : WJB_ELEM,
+				   value ? unconstify(JsonbValue *, value) : json_string_value(NULL));
+}
+
+void
+json_add_text(JsonBuilder *builder, const char *key, const char *text)
+{
+	json_add(builder, key, json_string_value(text));
+}
+
+/* After the outermost object or array has been ended. */
+Jsonb *
+json_finish(JsonBuilder *builder)
+{
+	return JsonbValueToJsonb(builder->result);
+}
+
+char *
+json_finish_text(JsonBuilder *builder)
+{
+	return json_text(builder->result);
+}

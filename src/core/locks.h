@@ -1,0 +1,66 @@
+/*
+ * locks.h
+ *	  Our advisory locks.
+ *
+ * They differ from an application's in the tag's fourth field (objsubid in
+ * pg_locks), where pg_advisory_lock() puts 1 or 2, so the two cannot collide.
+ * Order: LOCKS_CATALOG, then LOCKS_QUEUE, then LOCKS_BREAKER.
+ */
+#ifndef ACTEON_LOCKS_H
+#define ACTEON_LOCKS_H
+
+#include "miscadmin.h"
+#include "storage/lock.h"
+
+#define LOCKS_CLASS 0xAC7E
+
+typedef enum LockPurpose
+{
+	LOCKS_CATALOG = 1, /* key 0: creating, altering and dropping providers, one at a time */
+	LOCKS_QUEUE,   /* shared to add actions for a provider, exclusive to be sure none is added */
+	LOCKS_BREAKER, /* key: the provider's id; any change to its breaker */
+	LOCKS_DEDUP	   /* key: a hash; held only between looking for a dedup key and adding it */
+} LockPurpose;
+
+static inline LOCKTAG
+locks_tag(LockPurpose purpose, uint32 key)
+{
+	LOCKTAG tag;
+
+	SET_LOCKTAG_ADVISORY(tag, MyDatabaseId, purpose, key, LOCKS_CLASS);
+	return tag;
+}
+
+/* Waits, and holds to the end of the transaction.  True if it was not already held. */
+static inline bool
+locks_take(LockPurpose purpose, uint32 key, LOCKMODE mode)
+{
+	LOCKTAG tag = locks_tag(purpose, key);
+
+	return LockAcquire(&tag, mode, false, false) == LOCKACQUIRE_OK;
+}
+
+static inline bool
+locks_try(LockPurpose purpose, uint32 key)
+{
+	LOCKTAG tag = locks_tag(purpose, key);
+
+	return LockAcquire(&tag, ExclusiveLock, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+static inline void
+locks_release(LockPurpose purpose, uint32 key)
+{
+	LOCKTAG tag = locks_tag(purpose, key);
+
+	LockRelease(&tag, ExclusiveLock, false);
+}
+
+/* Folded, so that one transaction can dispatch to any number of providers. */
+static inline bool
+locks_take_queue(int32 provider_id, LOCKMODE mode)
+{
+	return locks_take(LOCKS_QUEUE, provider_id % 1024, mode);
+}
+
+#endif

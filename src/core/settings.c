@@ -1,0 +1,166 @@
+/*
+ * settings.c
+ *	  The acteon.* settings.
+ *
+ * None needs a restart: a library that is loaded on first use may not define one that does.
+ */
+#include "postgres.h"
+
+#include <ares.h>
+#include <limits.h>
+
+#include "utils/guc.h"
+
+#include "compat.h"
+#include "core/settings.h"
+#include "core/url.h"
+
+#define DAY (24 * 60 * 60)
+
+Settings settings;
+
+static char *allowed_networks_text;
+static char *tenant_networks_text;
+
+static bool
+check_enabled(bool *value, void **extra, GucSource source)
+{
+	if (source == PGC_S_DATABASE)
+		settings.enabled_by_database = true;
+	return true;
+}
+
+static bool
+check_networks(char **value, void **extra, GucSource source)
+{
+	char *copy = pstrdup(*value);
+	size_t most = strlen(copy) / 2 + 1;
+	NetworkList *list = compat_guc_malloc(offsetof(NetworkList, networks) + most * sizeof(Network));
+	char *rest = NULL;
+
+	if (list == NULL)
+		return false;
+	*extra = list;
+	list->count = 0;
+	for (char *item = strtok_r(copy, ", ", &rest); item; item = strtok_r(NULL, ", ", &rest))
+		if (!address_parse_network(item, &list->networks[list->count++]))
+		{
+			GUC_check_errdetail("\"%s\" is not an address or a CIDR network.", item);
+			compat_guc_free(list);
+			*extra = NULL;
+			return false;
+		}
+	return true;
+}
+
+static void
+assign_allowed_networks(const char *value, void *extra)
+{
+	settings.allowed_networks = extra;
+}
+
+static void
+assign_tenant_networks(const char *value, void *extra)
+{
+	settings.tenant_networks = extra;
+}
+
+static bool
+check_proxy(char **value, void **extra, GucSource source)
+{
+	Url url;
+	const char *problem = **value ? url_parse(*value, URL_PROXY_SCHEMES, &url) : NULL;
+
+	if (problem)
+		GUC_check_errdetail("%s", problem);
+	return problem == NULL;
+}
+
+/* c-ares is the judge of its own syntax.  Making a channel opens no socket. */
+static bool
+check_dns_servers(char **value, void **extra, GucSource source)
+{
+	ares_channel channel;
+
+	if (**value == '\0' || ares_init(&channel) != ARES_SUCCESS)
+		return true;
+
+	bool valid = ares_set_servers_ports_csv(channel, *value) == ARES_SUCCESS;
+
+	ares_destroy(channel);
+	if (!valid)
+		GUC_check_errdetail("Give IP addresses, each with an optional port, separated by commas.");
+	return valid;
+}
+
+static const struct
+{
+	const char *name;
+	int *variable;
+	int boot;
+	int min;
+	int max;
+	int unit;
+	const char *description;
+} integers[] = {
+	{"acteon.failure_threshold", &settings.failure_threshold, 5, 1, INT_MAX, 0,
+	 "Counted failures in a row that open a breaker."},
+	{"acteon.success_threshold", &settings.success_threshold, 2, 1, INT_MAX, 0,
+	 "Successful probes in a row that close a breaker."},
+	{"acteon.recovery_timeout", &settings.recovery_timeout_ms, 60000, 0, INT_MAX, GUC_UNIT_MS,
+	 "How long a breaker stays open before it admits a probe."},
+	{"acteon.probe_timeout", &settings.probe_timeout_ms, 30000, 1, INT_MAX, GUC_UNIT_MS,
+	 "How long a probe may hold its slot without reporting."},
+	{"acteon.workers", &settings.workers, 1, 1, SETTINGS_MAX_WORKERS, 0,
+	 "Workers for each database that has the extension."},
+	{"acteon.max_in_flight", &settings.max_in_flight, 1024, 1, 65536, 0,
+	 "Attempts that one worker has in flight at most."},
+	{"acteon.shutdown_grace", &settings.shutdown_grace_ms, 8000, 0, 600000, GUC_UNIT_MS,
+	 "How long a stopping worker waits for attempts in flight."},
+	{"acteon.action_retention", &settings.action_retention_s, DAY, 0, INT_MAX, GUC_UNIT_S,
+	 "How long delivered and cancelled actions are kept."},
+	{"acteon.dead_letter_retention", &settings.dead_letter_retention_s, 30 * DAY, 0, INT_MAX,
+	 GUC_UNIT_S, "How long dead letters are kept."},
+	{"acteon.rollup_retention", &settings.rollup_retention_s, 90 * DAY, 0, INT_MAX, GUC_UNIT_S,
+	 "How long provider history and breaker events are kept."},
+	{"acteon.dns_min_ttl", &settings.dns_min_ttl_s, 5, 0, DAY, GUC_UNIT_S,
+	 "The shortest time for which a DNS answer is cached."},
+	{"acteon.dns_max_ttl", &settings.dns_max_ttl_s, 300, 0, DAY, GUC_UNIT_S,
+	 "The longest time for which a DNS answer is cached."},
+};
+
+static void
+define_strings(void)
+{
+	DefineCustomStringVariable("acteon.allowed_networks",
+							   "Link-local and metadata networks that providers may reach.", NULL,
+							   &allowed_networks_text, "", PGC_SIGHUP, 0, check_networks,
+							   assign_allowed_networks, NULL);
+	DefineCustomStringVariable("acteon.tenant_networks",
+							   "Networks that public_only providers may reach beside public ones.",
+							   NULL, &tenant_networks_text, "", PGC_SIGHUP, 0, check_networks,
+							   assign_tenant_networks, NULL);
+	DefineCustomStringVariable("acteon.proxy", "The URL of a proxy for all outgoing traffic.", NULL,
+							   &settings.proxy, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, check_proxy,
+							   NULL, NULL);
+	DefineCustomStringVariable(
+		"acteon.dns_servers", "DNS servers to ask instead of those in resolv.conf.", NULL,
+		&settings.dns_servers, "", PGC_SIGHUP, 0, check_dns_servers, NULL, NULL);
+}
+
+void
+settings_define(void)
+{
+	/* SUSET, so that ALTER DATABASE can switch off a copy or a subscriber. */
+	DefineCustomBoolVariable("acteon.enabled", "Lets the worker send and write.", NULL,
+							 &settings.enabled, true, PGC_SUSET, 0, check_enabled, NULL, NULL);
+	DefineCustomBoolVariable("acteon.breaker_enabled", "Lets circuit breakers refuse attempts.",
+							 NULL, &settings.breaker_enabled, true, PGC_SIGHUP, 0, NULL, NULL,
+							 NULL);
+	for (size_t i = 0; i < lengthof(integers); i++)
+		DefineCustomIntVariable(integers[i].name, integers[i].description, NULL,
+								integers[i].variable, integers[i].boot, integers[i].min,
+								integers[i].max, PGC_SIGHUP, integers[i].unit, NULL, NULL, NULL);
+	define_strings();
+	MarkGUCPrefixReserved("acteon");
+}

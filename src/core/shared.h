@@ -1,0 +1,160 @@
+/*
+ * shared.h
+ *	  What backends, workers and the launcher share in memory.
+ *
+ * Nothing here is needed to deliver an action: after a crash it starts empty
+ * and the tables say what is left to do.
+ */
+#ifndef ACTEON_SHARED_H
+#define ACTEON_SHARED_H
+
+#include "datatype/timestamp.h"
+#include "storage/condition_variable.h"
+#include "storage/latch.h"
+#include "storage/lwlock.h"
+#include "storage/spin.h"
+#include "utils/dsa.h"
+
+#include "core/settings.h"
+#include "policy/percentile.h"
+
+#define SHARED_TEXT_SIZE 400
+#define SHARED_MAILBOX_SIZE 256
+#define SHARED_NO_OWNER (-1)
+
+typedef struct SharedLauncher
+{
+	slock_t mutex; /* guards all of it */
+	pid_t pid;
+	Latch *latch;
+	TimestampTz registered_at; /* when a backend last asked the postmaster for one */
+	bool out_of_slots;
+} SharedLauncher;
+
+typedef enum WorkerState
+{
+	WORKER_STARTING,
+	WORKER_RUNNING,
+	WORKER_DISABLED,
+	WORKER_RESTORING,
+	WORKER_OUTDATED,
+	WORKER_STOPPING
+} WorkerState;
+
+/* Providers that have news for a worker. */
+typedef struct Mailbox
+{
+	int count;
+	bool overflowed;
+	int32 provider_ids[SHARED_MAILBOX_SIZE];
+} Mailbox;
+
+typedef struct WorkerStatus
+{
+	pid_t pid; /* 0 if the slot is free */
+	WorkerState state;
+	TimestampTz started_at;
+	TimestampTz seen_at;
+	int providers;
+	int in_flight;
+	int in_flight_limit;
+	int unrecorded;
+	int64 breaker_results_dropped;
+	TimestampTz error_at;
+	char error[SHARED_TEXT_SIZE];
+} WorkerStatus;
+
+typedef struct SharedWorker
+{
+	WorkerStatus status;
+	Latch *latch;
+	Mailbox mailbox;
+} SharedWorker;
+
+typedef struct SharedDatabase
+{
+	Oid oid;						  /* the key */
+	pg_atomic_uint32 catalog_version; /* rises when workers should read providers and breakers */
+	ConditionVariable progress;		  /* broadcast when actions or health checks finish */
+
+	LWLock lock;	   /* guards the rest */
+	uint32 requests;   /* rises when a backend finds that a worker is missing */
+	bool absent;	   /* the last worker found no extension */
+	bool out_of_slots; /* the postmaster refused the last request for a worker */
+	SharedWorker workers[SETTINGS_MAX_WORKERS];
+} SharedDatabase;
+
+typedef struct Traffic
+{
+	int64 requests;
+	int64 failures;
+	double total_us;
+} Traffic;
+
+typedef struct MinuteSummary
+{
+	TimestampTz minute;
+	Traffic traffic;
+	Percentiles latency;
+} MinuteSummary;
+
+typedef struct SharedProviderKey
+{
+	Oid database;
+	Oid installation;
+	int32 id;
+} SharedProviderKey;
+
+typedef struct SharedProvider
+{
+	SharedProviderKey key;
+	pg_atomic_uint32 pins;	  /* a pinned entry is not freed */
+	pg_atomic_uint64 cancels; /* rises when actions that a worker has read ahead may be void */
+
+	LWLock lock;  /* guards the rest; taken before a database's lock, never after */
+	bool dropped; /* free it once it is unpinned */
+	int owner;	  /* the worker that serves it */
+
+	/* The queue. */
+	bool has_news;		  /* its id is in the owner's mailbox */
+	TimestampTz news_due; /* the earliest due time committed since the owner looked */
+	int64 backlog;		  /* rows in the queue */
+	int64 announced;	  /* rows added or removed by commits that have begun ... */
+	int64 settled;		  /* ... and that "backlog" already counts */
+	int32 started;		  /* its own actions that are in flight, here or at a fallback */
+	int32 in_flight;	  /* attempts at this provider */
+	TimestampTz throttled_until;
+
+	/* Statistics. */
+	Traffic traffic;
+	TimestampTz last_request_at;
+	char last_error[SHARED_TEXT_SIZE];
+	dsa_pointer window; /* a ring of the latest latencies */
+	int64 samples;		/* ever put in the ring */
+	MinuteSummary this_minute;
+	MinuteSummary last_minute; /* finished, and not yet stored */
+
+	/* The health check. */
+	int64 checks_asked;
+	int64 checks_answered;
+	TimestampTz checked_at;
+	bool healthy;
+	char check_error[SHARED_TEXT_SIZE];
+} SharedProvider;
+
+extern SharedLauncher *shared_launcher(void);
+extern dsa_area *shared_area(void);
+
+extern SharedDatabase *shared_database(Oid oid);
+extern SharedDatabase *shared_my_database(void);
+extern void shared_forget_database(Oid oid);
+
+extern SharedProvider *shared_pin_provider(int32 id);
+extern void shared_unpin_provider(SharedProvider *provider);
+extern void shared_free_providers(Oid database, Oid keep_installation);
+
+extern bool shared_flight_begin(int64 action_id);
+extern void shared_flight_end(int64 action_id);
+extern bool shared_flight_exists(int64 action_id);
+
+#endif

@@ -1,0 +1,204 @@
+/*
+ * transaction.c
+ *	  A worker's short transactions, and the notifications that follow them.
+ *
+ * An error rolls back that one transaction and shows in acteon.workers; the
+ * worker, and the attempts that it has in flight, go on.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "commands/async.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "core/store.h"
+#include "core/text.h"
+#include "core/transaction.h"
+
+#define MAX_NOTIFICATIONS 10000
+#define REPEAT_LOG_MS 60000
+#define NOTIFY_RETRY_MS 1000
+
+typedef struct Notification
+{
+	const char *channel;
+	char payload[FLEXIBLE_ARRAY_MEMBER];
+} Notification;
+
+static WorkerStatus *worker_status; /* NULL in a user's backend */
+static List *notifications;
+
+void
+transaction_setup_worker(WorkerStatus *status)
+{
+	static const char *const fixed[][2] = {
+		{"search_path", "pg_catalog, pg_temp"},
+		{"default_transaction_isolation", "read committed"},
+		{"default_transaction_read_only", "off"},
+		/* For the few locks that cannot be tried first, such as the one that NOTIFY takes. */
+		{"lock_timeout", "50ms"},
+
+		/*
+		 * The loop must not wait for a disk or a standby.  A result that a
+		 * crash takes back leaves its action in the queue, to be sent again.
+		 */
+		{"synchronous_commit", "off"},
+	};
+
+	worker_status = status;
+	store_never_wait();
+	for (size_t i = 0; i < lengthof(fixed); i++)
+		SetConfigOption(fixed[i][0], fixed[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+
+	/* Keeps the conversion to and from UTF-8 at hand outside transactions. */
+	StartTransactionCommand();
+	SetConfigOption("client_encoding", "UTF8", PGC_SUSET, PGC_S_OVERRIDE);
+	CommitTransactionCommand();
+}
+
+static void
+publish_problem(const char *message, TimestampTz now)
+{
+	LWLock *lock = &shared_my_database()->lock;
+
+	LWLockAcquire(lock, LW_EXCLUSIVE);
+	text_copy(worker_status->error, message, sizeof(worker_status->error));
+	worker_status->error_at = now;
+	LWLockRelease(lock);
+}
+
+/* Show trouble on our own side in acteon.workers, and log it without flooding the log. */
+void
+transaction_report_problem(const char *message)
+{
+	static char logged[SHARED_TEXT_SIZE];
+	static TimestampTz logged_at;
+	TimestampTz now = GetCurrentTimestamp();
+	bool repeated = strncmp(logged, message, sizeof(logged) - 1) == 0;
+
+	publish_problem(message, now);
+	if (!TimestampDifferenceExceeds(logged_at, now, repeated ? REPEAT_LOG_MS : 1000))
+		return;
+	strlcpy(logged, message, sizeof(logged));
+	logged_at = now;
+	ereport(WARNING, errmsg("acteon worker: %s", message));
+}
+
+static TransactionResult
+recover(MemoryContext caller)
+{
+	HOLD_INTERRUPTS();
+	MemoryContextSwitchTo(caller);
+
+	ErrorData *error = CopyErrorData();
+	bool blocked = error->sqlerrcode == ERRCODE_LOCK_NOT_AVAILABLE ||
+				   error->sqlerrcode == ERRCODE_QUERY_CANCELED ||
+				   error->sqlerrcode == ERRCODE_UNDEFINED_TABLE;
+
+	FlushErrorState();
+	AbortOutOfAnyTransaction();
+	RESUME_INTERRUPTS();
+	MemoryContextSwitchTo(caller);
+
+	/* Only the message: the detail of a constraint violation would quote the row. */
+	if (blocked)
+		publish_problem(error->message, GetCurrentTimestamp());
+	else
+		transaction_report_problem(error->message);
+	FreeErrorData(error);
+	return blocked ? TRANSACTION_BLOCKED : TRANSACTION_FAILED;
+}
+
+/* The body runs in the transaction's memory context. */
+TransactionResult
+transaction_run(TransactionBody body, void *arg)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	int notified = list_length(notifications);
+	volatile TransactionResult result = TRANSACTION_COMMITTED;
+
+	PG_TRY();
+	{
+		SetCurrentStatementStartTimestamp();
+		StartTransactionCommand();
+		PushActiveSnapshot(GetTransactionSnapshot());
+		body(arg);
+		PopActiveSnapshot();
+		CommitTransactionCommand();
+	}
+	PG_CATCH();
+	{
+		result = recover(caller);
+		while (list_length(notifications) > notified)
+		{
+			pfree(llast(notifications));
+			notifications = list_delete_last(notifications);
+		}
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(caller);
+	return result;
+}
+
+/*
+ * NOTIFY if this transaction commits; "channel" is a constant.  A worker sends
+ * it in a later transaction, because NOTIFY needs a server-wide lock and room
+ * in a queue, and results must be recorded without either.
+ */
+void
+transaction_notify(const char *channel, const char *payload)
+{
+	if (worker_status == NULL)
+	{
+		Async_Notify(channel, payload);
+		return;
+	}
+	if (list_length(notifications) >= MAX_NOTIFICATIONS)
+	{
+		transaction_report_problem("notifications are being dropped, because NOTIFY is blocked");
+		return;
+	}
+
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+	size_t size = strlen(payload) + 1;
+	Notification *notification = palloc(offsetof(Notification, payload) + size);
+
+	notification->channel = channel;
+	memcpy(notification->payload, payload, size);
+	notifications = lappend(notifications, notification);
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+notify_all(void *arg)
+{
+	ListCell *cell;
+
+	foreach(cell, notifications)
+	{
+		Notification *notification = lfirst(cell);
+
+		Async_Notify(notification->channel, notification->payload);
+	}
+}
+
+void
+transaction_send_notifications(void)
+{
+	static TimestampTz failed_at;
+
+	if (notifications == NIL ||
+		!TimestampDifferenceExceeds(failed_at, GetCurrentTimestamp(), NOTIFY_RETRY_MS))
+		return;
+	if (transaction_run(notify_all, NULL) != TRANSACTION_COMMITTED)
+	{
+		failed_at = GetCurrentTimestamp();
+		return;
+	}
+	list_free_deep(notifications);
+	notifications = NIL;
+}

@@ -1,0 +1,20 @@
+/*
+ * wake.h
+ *	  Starting and waking the background processes.
+ */
+#ifndef ACTEON_WAKE_H
+#define ACTEON_WAKE_H
+
+#include "postmaster/bgworker.h"
+
+#include "core/shared.h"
+
+extern BackgroundWorker wake_describe_process(const char *type, const char *function);
+extern void wake_preload_launcher(void);
+extern bool wake_is_preloaded(void);
+extern void wake_ensure_worker(void);
+extern void wake_launcher(void);
+extern void wake_all_workers(void);
+extern void wake_owner(SharedProvider *provider);
+
+#endif

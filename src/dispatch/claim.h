@@ -1,0 +1,12 @@
+/*
+ * claim.h
+ *	  Reading due actions ahead.
+ */
+#ifndef ACTEON_CLAIM_H
+#define ACTEON_CLAIM_H
+
+#include "dispatch/lane.h"
+
+extern bool claim_jobs(Lane *lane);
+
+#endif

@@ -1,0 +1,194 @@
+/*
+ * check.c
+ *	  Providers' health checks, in the worker.
+ *
+ * A check sends no message and tells no breaker.  Its result lives in shared
+ * memory, so an idle database writes nothing.  Checks have a budget of their
+ * own, and take no slot from deliveries.
+ */
+#include "postgres.h"
+
+#include "common/pg_prng.h"
+#include "utils/memutils.h"
+
+#include "health/check.h"
+#include "net/transfer.h"
+#include "providers/access.h"
+
+#define MAX_RUNNING 1024
+
+/* TLS handshakes take time on the loop, so a turn starts only a few. */
+#define STARTS_PER_TURN 16
+
+#define MIN_INTERVAL_SECONDS 0.01
+
+typedef struct RunningCheck
+{
+	MemoryContext memory;
+	HealthCheck *check;
+	Provider *provider;
+	int64 answers;
+	Exchange exchange;
+} RunningCheck;
+
+static dlist_head wanted = DLIST_STATIC_INIT(wanted);
+static int running_count;
+static Timer next_turn;
+
+static void
+want(void *arg)
+{
+	HealthCheck *check = arg;
+
+	if (!check->wanted)
+		dlist_push_tail(&wanted, &check->wanted_node);
+	check->wanted = true;
+}
+
+static void
+unwant(HealthCheck *check)
+{
+	if (check->wanted)
+		dlist_delete(&check->wanted_node);
+	check->wanted = false;
+	loop_clear_timer(&check->timer);
+}
+
+/* Begin checking a provider, or begin again because its configuration has changed. */
+void
+check_watch(HealthCheck *check, Provider *provider, SharedProvider *shared)
+{
+	unwant(check);
+	check->provider = provider;
+	check->shared = shared;
+	check->timer = (Timer){want, check};
+	LWLockAcquire(&shared->lock, LW_SHARED);
+	check->taken = shared->checks_answered;
+	LWLockRelease(&shared->lock);
+	if (provider->health_interval_seconds > 0 || check->asked > check->taken)
+		want(check);
+}
+
+void
+check_stop(HealthCheck *check)
+{
+	unwant(check);
+	check->provider = NULL;
+}
+
+/* "asked" is the entry's count of requests.  Only a check that starts later answers them. */
+void
+check_ask(HealthCheck *check, int64 asked)
+{
+	check->asked = asked;
+	if (check->provider && asked > check->taken)
+		want(check);
+}
+
+static void
+publish(const RunningCheck *run, const Verdict *verdict)
+{
+	SharedProvider *shared = run->check->shared;
+
+	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
+	shared->healthy = verdict->code == VERDICT_SUCCESS;
+	shared->checked_at = GetCurrentTimestamp();
+	shared->checks_answered = Max(shared->checks_answered, run->answers);
+	text_copy(shared->check_error, shared->healthy ? "" : verdict->message,
+			  sizeof(shared->check_error));
+	LWLockRelease(&shared->lock);
+	ConditionVariableBroadcast(&shared_my_database()->progress);
+}
+
+static void
+schedule_next(HealthCheck *check)
+{
+	double interval = check->provider->health_interval_seconds;
+
+	/* A little early, at random, so that providers made together drift apart. */
+	double spread = 1 - 0.1 * pg_prng_double(&pg_global_prng_state);
+
+	if (interval > 0)
+		loop_set_timer(&check->timer, SECONDS(Max(interval * spread, MIN_INTERVAL_SECONDS)));
+}
+
+/* A NULL verdict: the trouble was ours, so it says nothing and is tried again. */
+static void
+finish(RunningCheck *run, const Verdict *verdict)
+{
+	HealthCheck *check = run->check;
+
+	if (check->provider == run->provider && verdict)
+	{
+		publish(run, verdict);
+		schedule_next(check);
+	}
+	else if (check->provider == run->provider)
+		loop_set_timer(&check->timer, SECONDS(1));
+	check->running = false;
+	running_count--;
+	provider_release(run->provider);
+}
+
+static void
+on_reply(void *arg, const Reply *reply)
+{
+	RunningCheck *run = arg;
+	MemoryContext caller = MemoryContextSwitchTo(run->memory);
+	Verdict verdict = access_judge(&run->exchange, reply);
+
+	finish(run, verdict.code == VERDICT_DEFERRED ? NULL : &verdict);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(run->memory);
+}
+
+static void
+start(HealthCheck *check)
+{
+	MemoryContext memory =
+		AllocSetContextCreate(TopMemoryContext, "acteon health check", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(memory);
+	RunningCheck *run = palloc(sizeof(RunningCheck));
+	Verdict failure;
+
+	*run = (RunningCheck){memory, check, check->provider, check->asked};
+	unwant(check);
+	check->taken = check->asked;
+	check->running = true;
+	check->provider->references++;
+	running_count++;
+
+	bool built = access_build(&run->exchange, check->provider, NULL, &failure);
+
+	if (built)
+		transfer_start(&run->exchange.request, on_reply, run);
+	else
+		finish(run, &failure);
+	MemoryContextSwitchTo(caller);
+	if (!built)
+		MemoryContextDelete(memory);
+}
+
+void
+check_start_wanted(void)
+{
+	int most = Max(Min(MAX_RUNNING, loop_descriptors() / 12), 1);
+	int started = 0;
+	dlist_mutable_iter iter;
+
+	dlist_foreach_modify(iter, &wanted)
+	{
+		HealthCheck *check = dlist_container(HealthCheck, wanted_node, iter.cur);
+
+		if (running_count >= most)
+			return;
+		if (check->running || !transfer_has_room(check->provider->kind->protocol, 0))
+			continue;
+		start(check);
+		if (++started == STARTS_PER_TURN)
+		{
+			loop_set_timer(&next_turn, 0);
+			return;
+		}
+	}
+}

@@ -1,0 +1,297 @@
+/*
+ * transfer.c
+ *	  One request on its way: resolve, guard, send, and hand back the reply.
+ *
+ * A transfer lives in the memory context that was current when it started.
+ * Its callback runs in transfer_run(), never earlier, and may delete that
+ * context.
+ */
+#include "postgres.h"
+
+#include "core/settings.h"
+#include "net/egress.h"
+#include "net/loop.h"
+#include "net/mail.h"
+#include "net/transfer.h"
+#include "policy/pacing.h"
+
+#define MAX_MAIL_THREADS 256
+
+typedef struct Transfer
+{
+	Request request;
+	Reply reply;
+	TransferCallback done;
+	void *arg;
+	MemoryContext memory;
+	int64 started_at;
+
+	Destination destination;
+	DnsWaiter lookup;
+	Timer lookup_deadline;
+	Easy easy;
+	dlist_node finished_node;
+} Transfer;
+
+static CURLM *multi;
+static dlist_head finished = DLIST_STATIC_INIT(finished);
+static int mail_count;
+
+static void on_curl_timeout(void *arg);
+
+static Timer curl_timer = {on_curl_timeout};
+
+static void
+finish(void *arg, Reply reply)
+{
+	Transfer *transfer = arg;
+
+	transfer->reply = reply;
+	transfer->reply.duration_us = loop_now() - transfer->started_at;
+	loop_clear_timer(&transfer->lookup_deadline);
+	dns_cancel(&transfer->lookup);
+
+	/* Other handles keep a connection, or a whole multi handle, to themselves. */
+	if (transfer->easy.handle)
+		easy_release(&transfer->easy, transfer->request.protocol == PROTOCOL_HTTP);
+	dlist_push_tail(&finished, &transfer->finished_node);
+}
+
+static void
+on_curl_socket(int fd, bool readable, bool writable)
+{
+	int running;
+
+	curl_multi_socket_action(
+		multi, fd, (readable ? CURL_CSELECT_IN : 0) | (writable ? CURL_CSELECT_OUT : 0), &running);
+}
+
+static void
+on_curl_timeout(void *arg)
+{
+	on_curl_socket(CURL_SOCKET_TIMEOUT, false, false);
+}
+
+static int
+watch_curl_socket(CURL *handle, curl_socket_t fd, int what, void *arg, void *watched)
+{
+	loop_watch(LOOP_CURL, fd, what == CURL_POLL_IN || what == CURL_POLL_INOUT,
+			   what == CURL_POLL_OUT || what == CURL_POLL_INOUT, watched != NULL);
+	if (watched == NULL && what != CURL_POLL_REMOVE)
+		curl_multi_assign(multi, fd, multi);
+	return 0;
+}
+
+static int
+set_curl_timer(CURLM *handle, long milliseconds, void *arg)
+{
+	if (milliseconds < 0)
+		loop_clear_timer(&curl_timer);
+	else
+		loop_set_timer(&curl_timer, MILLISECONDS(milliseconds));
+	return 0;
+}
+
+/*
+ * Attempts in flight at most.  Each may have two sockets while it connects;
+ * the third share of descriptors is for health checks and mail threads.
+ */
+int
+transfer_limit(void)
+{
+	return Max(Min(settings.max_in_flight, loop_descriptors() / 3), 1);
+}
+
+/* Is there a mail thread, if it needs one, for a provider that has "own" transfers going? */
+bool
+transfer_has_room(Protocol protocol, int own)
+{
+	return protocol != PROTOCOL_SMTP ||
+		   pacing_has_share(own, mail_count, Min(MAX_MAIL_THREADS, loop_descriptors() / 12));
+}
+
+static void
+limit_idle_connections(void)
+{
+	curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, (long) transfer_limit());
+}
+
+void
+transfer_reload(void)
+{
+	limit_idle_connections();
+	dns_reload();
+}
+
+void
+transfer_init(void)
+{
+	loop_init();
+	if (curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK)
+		multi = curl_multi_init();
+	if (multi == NULL)
+		ereport(ERROR, errcode(ERRCODE_SYSTEM_ERROR), errmsg("could not set up libcurl"));
+	curl_multi_setopt(multi, CURLMOPT_SOCKETFUNCTION, watch_curl_socket);
+	curl_multi_setopt(multi, CURLMOPT_TIMERFUNCTION, set_curl_timer);
+	limit_idle_connections();
+	loop_handle(LOOP_CURL, on_curl_socket);
+	dns_init();
+	mail_init();
+}
+
+static int64
+time_left(const Transfer *transfer)
+{
+	return transfer->started_at + SECONDS(transfer->request.rules.timeout_seconds) - loop_now();
+}
+
+static void
+send_request(Transfer *transfer)
+{
+	Easy *easy = &transfer->easy;
+	bool started =
+		easy_prepare(easy, &transfer->request, &transfer->destination, time_left(transfer));
+
+	loop_clear_timer(&transfer->lookup_deadline);
+	if (started && transfer->request.protocol == PROTOCOL_SMTP)
+		started = mail_start(easy, &transfer->request, finish, transfer);
+	else if (started)
+	{
+		easy_set(easy, CURLOPT_PRIVATE, transfer);
+		started = curl_multi_add_handle(multi, easy->handle) == CURLM_OK;
+	}
+	if (!started)
+		finish(transfer, (Reply){FAILURE_LOCAL, "could not start a transfer"});
+}
+
+static bool
+resolved(Transfer *transfer, const char *what, const DnsAnswer *answer)
+{
+	if (answer->error)
+		finish(transfer, (Reply){answer->our_fault ? FAILURE_LOCAL : FAILURE_CONNECTION,
+								 psprintf("could not resolve %s: %s", what, answer->error)});
+	return answer->error == NULL;
+}
+
+static void
+on_proxy_resolved(void *arg, const DnsAnswer *answer)
+{
+	Transfer *transfer = arg;
+	MemoryContext caller = MemoryContextSwitchTo(transfer->memory);
+
+	transfer->destination.proxy_addresses = answer->list;
+	if (resolved(transfer, "the proxy", answer))
+		send_request(transfer);
+	MemoryContextSwitchTo(caller);
+}
+
+static bool
+pass_guard(Transfer *transfer, const AddressList *found)
+{
+	AddressList *passed = &transfer->destination.target;
+	bool public_only = transfer->request.rules.public_only;
+
+	/* A proxy may pick any address of the name, so then all of them must pass. */
+	for (int i = 0; i < found->count; i++)
+		if (egress_allows(&found->addresses[i], public_only))
+			passed->addresses[passed->count++] = found->addresses[i];
+		else if (settings.proxy[0] != '\0' || (i == found->count - 1 && passed->count == 0))
+		{
+			finish(transfer,
+				   (Reply){FAILURE_BLOCKED, egress_explain(&found->addresses[i], public_only)});
+			return false;
+		}
+	return true;
+}
+
+static void
+go_by_proxy(Transfer *transfer)
+{
+	url_parse(settings.proxy, URL_PROXY_SCHEMES, &transfer->destination.proxy);
+	transfer->lookup.answered = on_proxy_resolved;
+	dns_resolve(transfer->destination.proxy.host, &transfer->lookup);
+}
+
+static void
+on_target_resolved(void *arg, const DnsAnswer *answer)
+{
+	Transfer *transfer = arg;
+	MemoryContext caller = MemoryContextSwitchTo(transfer->memory);
+
+	if (resolved(transfer, transfer->request.url.host, answer) &&
+		pass_guard(transfer, &answer->list))
+	{
+		if (settings.proxy[0] == '\0')
+			send_request(transfer);
+		else
+			go_by_proxy(transfer);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+on_lookup_deadline(void *arg)
+{
+	finish(arg, (Reply){FAILURE_TIMEOUT, "no answer from DNS in time"});
+}
+
+/* What the request points to must last until the callback. */
+void
+transfer_start(const Request *request, TransferCallback done, void *arg)
+{
+	Transfer *transfer = palloc(sizeof(Transfer));
+
+	*transfer = (Transfer){.request = *request,
+						   .done = done,
+						   .arg = arg,
+						   .memory = CurrentMemoryContext,
+						   .started_at = loop_now(),
+						   .lookup = {on_target_resolved, transfer},
+						   .lookup_deadline = {on_lookup_deadline, transfer}};
+	if (request->protocol == PROTOCOL_NONE)
+	{
+		finish(transfer, (Reply){FAILURE_NONE});
+		return;
+	}
+	mail_count += request->protocol == PROTOCOL_SMTP;
+	dns_resolve(request->url.host, &transfer->lookup);
+	if (transfer->lookup.waiting)
+		loop_set_timer(&transfer->lookup_deadline, time_left(transfer));
+}
+
+static void
+collect_from_curl(void)
+{
+	CURLMsg *message;
+	int left;
+
+	while ((message = curl_multi_info_read(multi, &left)) != NULL)
+	{
+		Transfer *transfer;
+		CURLcode code = message->data.result;
+
+		curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, (char **) &transfer);
+		curl_multi_remove_handle(multi, message->easy_handle);
+
+		MemoryContext caller = MemoryContextSwitchTo(transfer->memory);
+
+		finish(transfer, easy_reply(&transfer->easy, &transfer->request, code));
+		MemoryContextSwitchTo(caller);
+	}
+}
+
+/* One turn of the loop, then the callbacks of the transfers that have ended. */
+void
+transfer_run(bool may_wait)
+{
+	loop_run_once(may_wait && dlist_is_empty(&finished));
+	collect_from_curl();
+	while (!dlist_is_empty(&finished))
+	{
+		Transfer *transfer =
+			dlist_container(Transfer, finished_node, dlist_pop_head_node(&finished));
+
+		mail_count -= transfer->request.protocol == PROTOCOL_SMTP;
+		transfer->done(transfer->arg, &transfer->reply);
+	}
+}

@@ -1,0 +1,189 @@
+/*
+ * email.c
+ *	  The kind "email": a message over SMTP.
+ */
+#include "postgres.h"
+
+#include "providers/mime.h"
+#include "providers/provider.h"
+
+#define MAX_RECIPIENTS 1000
+#define MAX_HEADER_TEXT (256 * 1024)
+
+static const char *
+check_addresses(const char *text)
+{
+	List *addresses = NIL;
+	const char *problem = mailbox_parse(text, &addresses);
+
+	return problem == NULL && addresses == NIL ? "It names no address." : problem;
+}
+
+static const char *
+check_sender(const char *text)
+{
+	List *addresses = NIL;
+	const char *problem = mailbox_parse(text, &addresses);
+
+	return problem == NULL && list_length(addresses) != 1 ? "It must be one address." : problem;
+}
+
+static const OptionSpec options[] = {
+	{"url", OPTION_URL, .choices = URL_MAIL_SCHEMES},
+	{"from", OPTION_TEXT, .check = check_sender},
+	{"to", OPTION_TEXT, .list = true, .check = check_addresses},
+	{"starttls", OPTION_CHOICE, .choices = "required, optional, off"},
+	{0},
+};
+
+static const OptionSpec secrets[] = {
+	{"url", OPTION_URL, .choices = URL_MAIL_SCHEMES},
+	{"username", OPTION_TEXT},
+	{"password", OPTION_TEXT},
+	{0},
+};
+
+static void
+check(const Provider *provider)
+{
+	if (json_get(provider->options, "from") == NULL)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("option \"from\" is required"));
+}
+
+static _Noreturn void
+refuse_field(const char *key, const char *detail)
+{
+	options_refuse("payload field", key, detail);
+}
+
+static const char *
+text_field(const Jsonb *payload, const char *key)
+{
+	JsonbValue *value = json_get(payload, key);
+
+	if (value && value->type == jbvBinary)
+		refuse_field(key, "It must be a string.");
+	return value ? text_to_utf8(json_text(value)) : NULL;
+}
+
+static List *
+address_field(const Jsonb *object, const char *key)
+{
+	JsonbValue *value = json_get(object, key);
+	List *addresses = NIL;
+	int bytes = 0;
+
+	json_foreach(item, value)
+	{
+		if (item.key || item.value.type != jbvString)
+			refuse_field(key, "It must be a string or a list of strings.");
+		bytes += item.value.val.string.len + 1;
+		if (bytes > MAX_HEADER_TEXT)
+			refuse_field(key, "It is too long.");
+
+		const char *problem = mailbox_parse(text_to_utf8(json_text(&item.value)), &addresses);
+
+		if (problem)
+			refuse_field(key, problem);
+	}
+	return addresses;
+}
+
+static void
+set_envelope(Request *request, const MailAddress *sender, const List *recipients)
+{
+	if (recipients == NIL)
+		refuse_field("to", "There is no recipient, in the payload or in the provider's options.");
+	if (list_length(recipients) > MAX_RECIPIENTS)
+		refuse_field("to", psprintf("A message may have at most %d recipients.", MAX_RECIPIENTS));
+	request->sender = sender->address;
+	for (int i = 0; i < list_length(recipients); i++)
+		request->recipients =
+			lappend(request->recipients, ((MailAddress *) list_nth(recipients, i))->address);
+}
+
+static bool
+has_address_fields(const Jsonb *payload)
+{
+	return json_get(payload, "to") || json_get(payload, "cc") || json_get(payload, "bcc");
+}
+
+static void
+add_content(StringInfo message, const Action *action, const Jsonb *payload)
+{
+	const char *subject = text_field(payload, "subject");
+	const char *text = text_field(payload, "body");
+	const char *html = text_field(payload, "html_body");
+
+	if (subject == NULL && text == NULL && html == NULL)
+	{
+		if (has_address_fields(payload))
+			refuse_field("body", "A message needs \"subject\", \"body\" or \"html_body\".");
+
+		/* Not meant as mail: it comes from a trigger, or from a webhook that fell back. */
+		subject = text_to_utf8(psprintf("%s: %s", action->provider, action->type));
+		text = text_to_utf8(action->payload);
+	}
+	if (subject && strlen(subject) > MAX_HEADER_TEXT)
+		refuse_field("subject", "It is too long.");
+	mime_add_subject(message, subject ? subject : "");
+	mime_add_body(message, text || html ? text : "", html, action->message_id);
+}
+
+static void
+build_check(const Provider *provider, const Access *access, Request *request)
+{
+	const char *starttls = json_get_text(provider->options, "starttls", "required");
+
+	if (strcmp(starttls, "required") != 0)
+		request->starttls = strcmp(starttls, "off") == 0 ? STARTTLS_OFF : STARTTLS_OPTIONAL;
+	request->username = access->username;
+	request->password = access->password;
+	request->url.query = NULL;
+}
+
+static void
+build(const Provider *provider, const Access *access, const Action *action, Request *request)
+{
+	Jsonb *payload = json_parse(action->payload);
+	List *from = address_field(provider->options, "from");
+	List *to = address_field(json_get(payload, "to") ? payload : provider->options, "to");
+	List *cc = address_field(payload, "cc");
+	const MailAddress *sender = linitial(from);
+	StringInfoData message;
+
+	build_check(provider, access, request);
+	set_envelope(request, sender,
+				 list_concat(list_concat_copy(to, cc), address_field(payload, "bcc")));
+
+	initStringInfo(&message);
+	mime_add_date(&message, action->created_at);
+	appendStringInfo(&message, "Message-ID: <%s%s>\r\n", action->message_id,
+					 strchr(sender->address, '@'));
+	mime_add_addresses(&message, "From", from);
+	mime_add_addresses(&message, "To", to);
+	mime_add_addresses(&message, "Cc", cc);
+	mime_add_addresses(&message, "Reply-To", address_field(payload, "reply_to"));
+	add_content(&message, action, payload);
+	request->body = (Bytes){message.data, message.len};
+}
+
+static VerdictCode
+judge(const Provider *provider, const Access *access, const Reply *reply)
+{
+	if (reply->status >= 500)
+		return VERDICT_REJECTED;
+	return reply->status >= 400 ? VERDICT_SERVER_ERROR : VERDICT_SUCCESS;
+}
+
+const ProviderKind email_kind = {
+	.name = "email",
+	.protocol = PROTOCOL_SMTP,
+	.options = options,
+	.secrets = secrets,
+	.check = check,
+	.build = build,
+	.judge = judge,
+	.build_check = build_check,
+};

@@ -1,0 +1,124 @@
+/*
+ * provider.h
+ *	  A provider's configuration, and the table of functions behind each kind.
+ */
+#ifndef ACTEON_PROVIDER_H
+#define ACTEON_PROVIDER_H
+
+#include "utils/uuid.h"
+
+#include "core/options.h"
+#include "core/store.h"
+#include "providers/verdict.h"
+
+#define PROVIDER_MAX_NAME 200
+
+typedef struct ProviderKind ProviderKind;
+
+/* What it takes to reach a provider, with secrets read from their files.  Text is UTF-8. */
+typedef struct Access
+{
+	Jsonb *secrets; /* in the database's encoding */
+	Url url;
+	const char *username;
+	const char *password;
+	List *redactions;
+	void *prepared; /* the kind's own */
+} Access;
+
+typedef struct Provider
+{
+	MemoryContext memory;
+	int32 id;
+	int64 revision;
+	char *name;
+	const ProviderKind *kind;
+	bool paused;
+	bool uncommitted; /* this transaction wrote it */
+	pg_uuid_t token_key;
+	Jsonb *options;
+	Jsonb *secrets;
+
+	/* The options of every kind. */
+	ConnectionRules connection;
+	int max_retries;
+	double retry_base_seconds;
+	double retry_max_seconds;
+	int max_concurrency;
+	double rate_limit_per_second;	 /* 0: none */
+	int failure_threshold;			 /* 0: the setting */
+	int success_threshold;			 /* 0: the setting */
+	double recovery_timeout_seconds; /* negative: the setting */
+	char *fallback;
+	bool hold_when_open;
+	double health_interval_seconds;
+	bool keep_successes;
+	bool notify;
+
+	/* In a worker. */
+	int references;
+	Access *access; /* kept once made, unless it comes from files */
+} Provider;
+
+/* An action as a kind sees it.  Text is in the database's encoding. */
+typedef struct Action
+{
+	int64 id;
+	const char *message_id;
+	TimestampTz created_at;
+	const char *provider; /* the one it was dispatched to */
+	const char *type;
+	const char *payload; /* JSON */
+	const Jsonb *options;
+} Action;
+
+/* Functions that a kind does not need are NULL.  None may block. */
+struct ProviderKind
+{
+	const char *name;
+	Protocol protocol;
+	const OptionSpec *options;
+	const OptionSpec *secrets;
+
+	/* Once for each Access: work that all requests share. */
+	void (*prepare)(const Provider *provider, Access *access);
+
+	/* When stored: rules that span several options. */
+	void (*check)(const Provider *provider);
+
+	/* Fill in the request, or raise a data exception.  NULL if the kind delivers nothing. */
+	void (*build)(const Provider *provider, const Access *access, const Action *action,
+				  Request *request);
+
+	/* What an answer means. */
+	VerdictCode (*judge)(const Provider *provider, const Access *access, const Reply *reply);
+
+	/* Fill in a request that sends no message. */
+	void (*build_check)(const Provider *provider, const Access *access, Request *request);
+
+	/* Add credentials to an HTTP request for the provider's own origin. */
+	void (*authorize)(const Access *access, Request *request);
+};
+
+extern const ProviderKind webhook_kind;
+extern const ProviderKind email_kind;
+extern const ProviderKind log_kind;
+
+extern const ProviderKind *provider_kind(const char *name);
+extern void provider_configure(Provider *provider, const Jsonb *options, const Jsonb *secrets);
+extern Provider *provider_from_row(const Store *store);
+extern Provider *provider_lookup(const char *name);
+extern Provider *provider_lookup_id(int32 id);
+extern Provider *provider_require(const char *name);
+extern _Noreturn void provider_refuse_unknown(const char *name);
+extern List *provider_list(const char *only);
+extern void provider_check_allowed(const Provider *provider);
+extern void provider_release(Provider *provider);
+
+static inline bool
+provider_delivers(const Provider *provider)
+{
+	return provider->kind->build != NULL;
+}
+
+#endif

@@ -1,0 +1,296 @@
+/*
+ * launcher.c
+ *	  The launcher: keeps workers running in each database that has the extension.
+ *
+ * It can read only shared catalogs, so it learns whether a database has the
+ * extension by starting a worker there.  One that finds none says so and
+ * exits, and is not started again until a backend asks.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/pg_database.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "postmaster/interrupt.h"
+#include "storage/ipc.h"
+#include "utils/guc.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+#include "utils/timestamp.h"
+
+#include "core/wake.h"
+#include "net/loop.h"
+#include "worker/database.h"
+
+#define NAP_MS 1000
+#define MIN_CYCLE MILLISECONDS(5)
+#define FIRST_BACKOFF MILLISECONDS(100)
+#define MAX_BACKOFF SECONDS(10)
+#define HEALTHY_AFTER SECONDS(10)
+
+/* Databases are tried a few at a time, to leave worker slots for others. */
+#define MAX_SCOUTS 2
+
+typedef struct Slot
+{
+	BackgroundWorkerHandle *handle;
+	int64 started_at;
+	int64 next_start;
+	int64 backoff;
+} Slot;
+
+typedef struct Database
+{
+	Oid oid;
+	NameData name;
+	SharedDatabase *shared;
+	bool exists;
+	bool connectable;
+	uint32 requests; /* the shared count when its first worker was last started */
+	Slot slots[SETTINGS_MAX_WORKERS];
+} Database;
+
+/* Of one cycle. */
+typedef struct Cycle
+{
+	int64 now;
+	int64 next;
+	int scouts;
+} Cycle;
+
+static List *databases;
+
+static Database *
+find_database(Oid oid)
+{
+	for (int i = 0; i < list_length(databases); i++)
+		if (((Database *) list_nth(databases, i))->oid == oid)
+			return list_nth(databases, i);
+
+	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
+	Database *database = palloc0(sizeof(Database));
+
+	database->oid = oid;
+	database->shared = shared_database(oid);
+	databases = lappend(databases, database);
+	MemoryContextSwitchTo(caller);
+	return database;
+}
+
+static void
+list_databases(void)
+{
+	for (int i = 0; i < list_length(databases); i++)
+		((Database *) list_nth(databases, i))->exists = false;
+
+	StartTransactionCommand();
+	(void) GetTransactionSnapshot();
+
+	Relation catalog = table_open(DatabaseRelationId, AccessShareLock);
+	TableScanDesc scan = table_beginscan_catalog(catalog, 0, NULL);
+
+	for (HeapTuple tuple; (tuple = heap_getnext(scan, ForwardScanDirection)) != NULL;)
+	{
+		Form_pg_database row = (Form_pg_database) GETSTRUCT(tuple);
+		Database *database = find_database(row->oid);
+
+		database->exists = true;
+		database->name = row->datname;
+
+		/* A limit below -1 marks a database whose DROP was interrupted. */
+		database->connectable = row->datallowconn && !row->datistemplate && row->datconnlimit >= -1;
+	}
+	table_endscan(scan);
+	table_close(catalog, AccessShareLock);
+	CommitTransactionCommand();
+	MemoryContextSwitchTo(TopMemoryContext);
+}
+
+static void
+back_off(Slot *slot, bool quickly, int64 now)
+{
+	slot->backoff =
+		quickly ? FIRST_BACKOFF : Max(Min(slot->backoff * 2, MAX_BACKOFF), FIRST_BACKOFF);
+	slot->next_start = now + slot->backoff;
+}
+
+/* Is a worker that we started still there? */
+static bool
+is_taken(Database *database, Slot *slot, int64 now)
+{
+	pid_t pid;
+
+	if (slot->handle == NULL)
+		return false;
+	if (GetBackgroundWorkerPid(slot->handle, &pid) != BGWH_STOPPED)
+		return true;
+	pfree(slot->handle);
+	slot->handle = NULL;
+	back_off(slot, database->shared->absent || now - slot->started_at > HEALTHY_AFTER, now);
+	return false;
+}
+
+static void
+start_worker(Database *database, int index, int64 now)
+{
+	BackgroundWorker worker = wake_describe_process("acteon worker", "acteon_worker_main");
+	SharedDatabase *shared = database->shared;
+	Slot *slot = &database->slots[index];
+
+	snprintf(worker.bgw_name, sizeof(worker.bgw_name), "acteon worker %d for database %s", index,
+			 NameStr(database->name));
+	worker.bgw_main_arg = ObjectIdGetDatum(database->oid);
+	worker.bgw_notify_pid = MyProcPid;
+	memcpy(worker.bgw_extra, &index, sizeof(index));
+
+	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
+	database->requests = shared->requests;
+	shared->absent = false;
+	LWLockRelease(&shared->lock);
+
+	bool started = RegisterDynamicBackgroundWorker(&worker, &slot->handle);
+
+	if (!started && !shared->out_of_slots)
+		ereport(WARNING, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+				errmsg("no background worker slot is free for %s", worker.bgw_name),
+				errhint("Raise max_worker_processes."));
+	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
+	shared->out_of_slots = !started;
+	LWLockRelease(&shared->lock);
+	slot->started_at = now;
+	slot->next_start = started ? now : now + MILLISECONDS(NAP_MS);
+}
+
+static void
+tend_slot(Database *database, int index, Cycle *cycle)
+{
+	SharedDatabase *shared = database->shared;
+	Slot *slot = &database->slots[index];
+	bool taken = is_taken(database, slot, cycle->now);
+
+	LWLockAcquire(&shared->lock, LW_SHARED);
+
+	const WorkerStatus *first = &shared->workers[0].status;
+	bool confirmed = first->pid != 0 && first->state != WORKER_STARTING;
+	bool occupied = shared->workers[index].status.pid != 0;
+	bool wanted = index > 0 ? confirmed && index < settings.workers
+							: !shared->absent || shared->requests != database->requests;
+
+	LWLockRelease(&shared->lock);
+
+	if (taken && index == 0 && !confirmed && cycle->now - slot->started_at < SECONDS(1))
+		cycle->scouts++;
+	if (taken || occupied || !wanted || !database->exists || !database->connectable)
+		return;
+	if (cycle->now < slot->next_start)
+		cycle->next = Min(cycle->next, slot->next_start);
+	else if (database_is_wanted_alone(database->oid))
+		cycle->next = Min(cycle->next, cycle->now + FIRST_BACKOFF);
+	else if (index > 0 || cycle->scouts++ < MAX_SCOUTS)
+		start_worker(database, index, cycle->now);
+}
+
+/* Returns when to look again. */
+static int64
+tend_databases(void)
+{
+	Cycle cycle = {loop_now(), loop_now() + MILLISECONDS(NAP_MS)};
+
+	list_databases();
+	for (int i = 0; i < list_length(databases); i++)
+	{
+		Database *database = list_nth(databases, i);
+		bool has_worker = false;
+
+		for (int index = 0; index < SETTINGS_MAX_WORKERS; index++)
+		{
+			tend_slot(database, index, &cycle);
+			has_worker |= database->slots[index].handle != NULL;
+		}
+		if (!database->exists && !has_worker)
+		{
+			shared_forget_database(database->oid);
+			pfree(database);
+			databases = list_delete_nth_cell(databases, i--);
+		}
+	}
+	return cycle.next;
+}
+
+static void
+set_launcher(SharedLauncher *shared, pid_t pid, Latch *latch)
+{
+	shared->pid = pid;
+	shared->latch = latch;
+	shared->out_of_slots = false;
+}
+
+static void
+leave(int code, Datum arg)
+{
+	SharedLauncher *shared = shared_launcher();
+	TimestampTz now = GetCurrentTimestamp();
+
+	SpinLockAcquire(&shared->mutex);
+	set_launcher(shared, 0, NULL);
+	shared->registered_at = now; /* the postmaster is about to start us again */
+	SpinLockRelease(&shared->mutex);
+}
+
+static bool
+enter(void)
+{
+	SharedLauncher *shared = shared_launcher();
+
+	SpinLockAcquire(&shared->mutex);
+
+	bool first = shared->pid == 0;
+
+	if (first)
+		set_launcher(shared, MyProcPid, MyLatch);
+	SpinLockRelease(&shared->mutex);
+	if (first)
+		before_shmem_exit(leave, 0);
+	return first;
+}
+
+PGDLLEXPORT void acteon_launcher_main(Datum arg);
+
+/* Exit code 0 unregisters a launcher, and 1 has the postmaster start it again. */
+void
+acteon_launcher_main(Datum arg)
+{
+	pqsignal(SIGHUP, SignalHandlerForConfigReload);
+	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
+	BackgroundWorkerUnblockSignals();
+	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
+	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+	if (!enter())
+		proc_exit(0);
+	pgstat_report_appname("acteon launcher");
+
+	while (!ShutdownRequestPending)
+	{
+		int64 next = RecoveryInProgress() ? loop_now() + MILLISECONDS(NAP_MS) : tend_databases();
+
+		/* While a worker is missing, every dispatch() sets our latch. */
+		pg_usleep(MIN_CYCLE);
+		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+				  Max(next - loop_now(), 0) / 1000 + 1, PG_WAIT_EXTENSION);
+		ResetLatch(MyLatch);
+		QueryCancelPending = false;
+		CHECK_FOR_INTERRUPTS();
+		if (ConfigReloadPending)
+		{
+			ConfigReloadPending = false;
+			ProcessConfigFile(PGC_SIGHUP);
+		}
+	}
+	proc_exit(1);
+}

@@ -35,3 +35,9 @@ $(ACTEON_SQL): $(sort $(wildcard sql/schema/*.sql)) $(sort $(wildcard sql/api/*.
 .PHONY: $(SELF_CONTAINED)
 $(SELF_CONTAINED):
 	@PG_CONFIG='$(PG_CONFIG)' scripts/$@ $(ARGS)
+
+# pg_regress only compares, so a failure that was copied into expected/ would pass.
+installcheck: check-expected
+.PHONY: check-expected
+check-expected:
+	@! grep -nE '^ *not ok|^# Looks like|ERROR:' expected/*.out

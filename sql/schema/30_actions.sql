@@ -49,6 +49,8 @@ CREATE TABLE acteon._result (
     chain         text[]
 ) WITH (autovacuum_vacuum_scale_factor = 0.05, autovacuum_vacuum_threshold = 5000,
         vacuum_truncate = off, toast.vacuum_truncate = off);
+-- A payload keeps the compression that it got in the queue; the worker does not try again.
+ALTER TABLE acteon._result ALTER payload SET STORAGE EXTERNAL;
 CREATE INDEX _result_expiry ON acteon._result (keep, finished_at);
 COMMENT ON TABLE acteon._result IS 'Internal: finished actions. Read acteon.actions.';
 

@@ -208,7 +208,7 @@ gate_report(Gate *gate, BreakerTicket ticket, const Verdict *verdict)
 	}
 
 	MemoryContext caller = MemoryContextSwitchTo(TopMemoryContext);
-	const char *message = input == BREAKER_FAILURE ? verdict->message : "";
+	const char *message = input == BREAKER_FAILURE ? verdict->summary : "";
 	WaitingResult *result = palloc(sizeof(WaitingResult) + strlen(message) + 1);
 
 	*result = (WaitingResult){input, ticket, rule->name};

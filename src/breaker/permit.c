@@ -176,8 +176,9 @@ SQL_FUNCTION(acteon_report)
 	if (!settings.breaker_enabled)
 		PG_RETURN_NULL();
 
-	BreakerState state = tell_breaker(provider, ok ? BREAKER_SUCCESS : input,
-									  token.advisory ? BREAKER_NO_TICKET : token.ticket, error);
+	BreakerState state =
+		token.advisory ? try_input(provider, BREAKER_TICK, BREAKER_NO_TICKET, now).after.state
+					   : tell_breaker(provider, ok ? BREAKER_SUCCESS : input, token.ticket, error);
 
 	PG_RETURN_TEXT_P(cstring_to_text(breaker_state_name(state)));
 }

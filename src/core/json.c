@@ -96,6 +96,35 @@ json_parse(const char *text)
 	return DatumGetJsonbP(DirectFunctionCall1(jsonb_in, CStringGetDatum(text)));
 }
 
+JsonShape
+json_shape(const char *text)
+{
+	JsonShape shape = {.values = 1};
+	bool quoted = false;
+	int depth = 0;
+
+	for (const char *c = text; *c; c++)
+	{
+		if (*c == '"')
+			quoted = !quoted;
+		else if (quoted)
+			c += *c == '\\' && c[1] != '\0';
+		else if (*c == 'e' || *c == 'E')
+		{
+			long exponent = strtol(c + 1 + (c[1] == '-'), NULL, 10);
+
+			shape.exponent = Max(shape.exponent, exponent);
+		}
+		else
+		{
+			shape.values += *c == ',' || *c == '[' || *c == '{';
+			depth += (*c == '[' || *c == '{') - (*c == ']' || *c == '}');
+			shape.depth = Max(shape.depth, depth);
+		}
+	}
+	return shape;
+}
+
 JsonCursor
 json_cursor(const JsonbValue *value)
 {

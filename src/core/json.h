@@ -19,6 +19,16 @@ extern bool json_is_object(const JsonbValue *value);
 extern bool json_is_array(const JsonbValue *value);
 extern Jsonb *json_parse(const char *text);
 
+/* What parsing a text would cost, which its length does not tell. */
+typedef struct JsonShape
+{
+	int values;
+	int depth;
+	long exponent; /* the largest, as a magnitude: 1e99999 prints as that many digits */
+} JsonShape;
+
+extern JsonShape json_shape(const char *text);
+
 typedef struct JsonCursor
 {
 	JsonbIterator *iterator;

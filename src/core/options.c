@@ -21,6 +21,7 @@
 
 #define MAX_OPTIONS_BYTES (256 * 1024)
 #define MAX_TEXT_BYTES 8192
+#define MAX_HEADERS 100
 #define TOKEN_PUNCTUATION "!#$%&'*+-.^_`|~"
 
 /* The key being checked. */
@@ -238,6 +239,8 @@ as_headers(Place place, const JsonbValue *value)
 
 	if (!json_is_object(value))
 		refuse(place, "It must be an object of names and values, such as {\"X-Source\": \"app\"}.");
+	if (JsonContainerSize(value->val.binary.data) > MAX_HEADERS)
+		refuse(place, psprintf("It may have at most %d headers.", MAX_HEADERS));
 	json_begin_object(&out, NULL);
 	json_foreach(header, value)
 	{
@@ -313,7 +316,9 @@ add_checked(JsonBuilder *out, Place place, const JsonbValue *value)
 static void
 check_size(const OptionSet *set, const Jsonb *options)
 {
-	if (VARSIZE(options) > MAX_OPTIONS_BYTES)
+	/* As text too: a number such as 1e99999 is small until it is printed. */
+	if (VARSIZE(options) > MAX_OPTIONS_BYTES ||
+		strlen(json_text(json_root(options))) > MAX_OPTIONS_BYTES)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("%ss are larger than %d kB", set->noun, MAX_OPTIONS_BYTES / 1024));
 }

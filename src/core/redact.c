@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "mb/pg_wchar.h"
 #include "utils/json.h"
 
 #include "core/redact.h"
@@ -37,14 +38,27 @@ add_form(List **secrets, const char *form)
 	*secrets = list_insert_nth(*secrets, at, pstrdup(form));
 }
 
+/* Some JSON encoders also escape slashes, and some all that is not ASCII. */
 static char *
-escape_slashes(const char *text)
+escape_more(const char *json, bool slashes, bool non_ascii)
 {
 	StringInfoData out;
 
 	initStringInfo(&out);
-	for (; *text; text++)
-		appendStringInfo(&out, *text == '/' ? "\\%c" : "%c", *text);
+	for (const char *c = json; *c;)
+	{
+		int width = pg_encoding_verifymbchar(PG_UTF8, c, (int) strnlen(c, 4));
+		pg_wchar code = width > 1 && non_ascii ? utf8_to_unicode((const unsigned char *) c) : 0;
+
+		if (code > 0xffff)
+			appendStringInfo(&out, "\\u%04x\\u%04x", 0xd7c0 + (code >> 10),
+							 0xdc00 + (code & 0x3ff));
+		else if (code != 0)
+			appendStringInfo(&out, "\\u%04x", code);
+		else
+			appendStringInfo(&out, *c == '/' && slashes ? "\\%c" : "%c", *c);
+		c += code != 0 ? width : 1;
+	}
 	return out.data;
 }
 
@@ -64,8 +78,8 @@ redact_add(List **secrets, const char *secret)
 	resetStringInfo(&form);
 	escape_json(&form, secret);
 	form.data[form.len - 1] = '\0';
-	add_form(secrets, form.data + 1);
-	add_form(secrets, escape_slashes(form.data + 1));
+	for (int style = 0; style < 4; style++)
+		add_form(secrets, escape_more(form.data + 1, style & 1, style & 2));
 }
 
 /* With the base64 forms that HTTP Basic and SMTP's LOGIN and PLAIN put on the wire. */
@@ -93,7 +107,7 @@ add_url_part(List **secrets, const char *part)
 }
 
 void
-redact_add_url(List **secrets, const Url *url, bool path_is_secret)
+redact_add_url(List **secrets, const Url *url, bool is_secret)
 {
 	char *rest = NULL;
 	char *query = pstrdup(url->query ? url->query : "");
@@ -106,8 +120,10 @@ redact_add_url(List **secrets, const Url *url, bool path_is_secret)
 			add_url_part(secrets, equals + 1);
 		else
 			redact_add(secrets, pair);
+		if (equals && is_secret)
+			redact_add(secrets, url_decode(equals + 1));
 	}
-	if (!path_is_secret)
+	if (!is_secret)
 		return;
 
 	char *path = pstrdup(url->path);

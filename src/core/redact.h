@@ -13,7 +13,7 @@
 /* A list of secrets is a List of C strings in UTF-8, longest first. */
 extern void redact_add(List **secrets, const char *secret);
 extern void redact_add_login(List **secrets, const char *user, const char *password);
-extern void redact_add_url(List **secrets, const Url *url, bool path_is_secret);
+extern void redact_add_url(List **secrets, const Url *url, bool is_secret);
 extern Bytes redact(const List *secrets, Bytes bytes, bool truncated);
 
 #endif

@@ -7,8 +7,9 @@
  * and no rights are raised: the entry point that calls here has checked its
  * caller.  Indexes, constraints, triggers and WAL work as for any write.
  *
- * Reads see the latest committed state at any isolation level.  Table locks
- * are held to the end of the transaction.
+ * Reads see the latest committed state at any isolation level.  A reader gives
+ * up its locks when it closes, or a function that waits for the worker would
+ * keep VACUUM FULL waiting, and the worker behind that.
  */
 #include "postgres.h"
 
@@ -78,14 +79,16 @@ open_table(RelationId id, StoreMode mode, bool wait)
 		PreventCommandIfReadOnly("a change to acteon's tables");
 		PreventCommandIfParallelMode("a change to acteon's tables");
 	}
-	if (wait)
-		LockRelationOid(oid, lock);
-	else if (!ConditionalLockRelationOid(oid, lock))
-		return NULL;
 
-	/* It may have been dropped while we waited. */
-	if (schema_oid(id) != oid)
-		return open_table(id, mode, wait);
+	/* It may be dropped, and even made anew, while we wait. */
+	for (Oid locked = InvalidOid; locked != oid; oid = schema_oid(id))
+	{
+		if (wait)
+			LockRelationOid(oid, lock);
+		else if (!ConditionalLockRelationOid(oid, lock))
+			return NULL;
+		locked = oid;
+	}
 
 	Relation table = table_open(oid, NoLock);
 
@@ -132,7 +135,7 @@ end_scan(Store *store)
 	if (store->scan == NULL)
 		return;
 	index_endscan(store->scan);
-	index_close(store->index, NoLock);
+	index_close(store->index, AccessShareLock);
 	store->scan = NULL;
 }
 
@@ -155,7 +158,7 @@ store_close(Store *store)
 	}
 	ExecDropSingleTupleTableSlot(store->slot);
 	UnregisterSnapshot(store->snapshot);
-	table_close(store->table, NoLock);
+	table_close(store->table, store->target ? NoLock : AccessShareLock);
 	if (store->row_memory)
 		MemoryContextDelete(store->row_memory);
 	pfree(store);

@@ -123,9 +123,11 @@ text_decode_base64(const char *text, Bytes *decoded)
 void
 text_append_percent(StringInfo out, const char *utf8)
 {
+	static const char digits[] = "0123456789ABCDEF";
+
 	for (const unsigned char *c = (const unsigned char *) utf8; *c; c++)
 		if (*c < 0x80 && (isalnum(*c) || strchr("-._~", *c)))
-			appendStringInfoChar(out, (char) *c);
+			appendStringInfoCharMacro(out, (char) *c);
 		else
-			appendStringInfo(out, "%%%02X", *c);
+			appendBinaryStringInfo(out, (char[]){'%', digits[*c >> 4], digits[*c & 15]}, 3);
 }

@@ -39,6 +39,7 @@ transaction_setup_worker(WorkerStatus *status)
 		{"search_path", "pg_catalog, pg_temp"},
 		{"default_transaction_isolation", "read committed"},
 		{"default_transaction_read_only", "off"},
+		{"exit_on_error", "off"},
 		/* For the few locks that cannot be tried first, such as the one that NOTIFY takes. */
 		{"lock_timeout", "50ms"},
 
@@ -54,8 +55,10 @@ transaction_setup_worker(WorkerStatus *status)
 	for (size_t i = 0; i < lengthof(fixed); i++)
 		SetConfigOption(fixed[i][0], fixed[i][1], PGC_SUSET, PGC_S_OVERRIDE);
 
-	/* Keeps the conversion to and from UTF-8 at hand outside transactions. */
 	StartTransactionCommand();
+	SetConfigOption("role", "none", PGC_SUSET, PGC_S_OVERRIDE);
+
+	/* Keeps the conversion to and from UTF-8 at hand outside transactions. */
 	SetConfigOption("client_encoding", "UTF8", PGC_SUSET, PGC_S_OVERRIDE);
 	CommitTransactionCommand();
 }
@@ -118,7 +121,7 @@ TransactionResult
 transaction_run(TransactionBody body, void *arg)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	int notified = list_length(notifications);
+	volatile int notified = list_length(notifications);
 	volatile TransactionResult result = TRANSACTION_COMMITTED;
 
 	PG_TRY();

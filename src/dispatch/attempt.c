@@ -56,7 +56,7 @@ leave_target(Job *job, TimestampTz now)
 	shared->in_flight = target->in_flight;
 	shared->throttled_until = Max(shared->throttled_until, throttled_until);
 	if (verdict->code != VERDICT_DEFERRED)
-		stats_count(shared, verdict->message, verdict->duration_us, now);
+		stats_count(shared, verdict->summary, verdict->duration_us, now);
 	LWLockRelease(&shared->lock);
 }
 
@@ -139,8 +139,13 @@ attempt_start(Job *job, Lane *target, TimestampTz now)
 
 	bool built = access_build(job->exchange, job->provider, &action, &job->verdict);
 
+	const Request *request = &job->exchange->request;
+
+	if (request->body.data != action.payload)
+		job_charge(job, request->body.length +
+							(request->url.query ? (int64) strlen(request->url.query) : 0));
 	if (built)
-		transfer_start(&job->exchange->request, on_reply, job);
+		transfer_start(request, on_reply, job);
 	MemoryContextSwitchTo(caller);
 	if (!built)
 		conclude(job);

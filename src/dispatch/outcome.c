@@ -61,27 +61,12 @@ to_jsonb_value(const char *text)
 	return json_root(json_parse(text));
 }
 
-/* JSON that would cost far more than its size: 1e99999 prints as that many digits. */
 static bool
 is_explosive(const char *json)
 {
-	bool quoted = false;
-	int depth = 0;
+	JsonShape shape = json_shape(json);
 
-	for (const char *c = json; *c; c++)
-	{
-		if (quoted && *c == '\\' && c[1])
-			c++;
-		else if (*c == '"')
-			quoted = !quoted;
-		else if (!quoted && (*c == 'e' || *c == 'E') && labs(strtol(c + 1, NULL, 10) / 2) > 200)
-			return true;
-		else if (!quoted)
-			depth += (*c == '[' || *c == '{') - (*c == ']' || *c == '}');
-		if (depth > 500)
-			return true;
-	}
-	return false;
+	return shape.exponent > 400 || shape.depth > 500;
 }
 
 /* NULL if the bytes are not text that this database can hold. */

@@ -153,6 +153,9 @@ set_destination(Easy *easy, const Request *request, const Destination *destinati
 	{
 		easy_set(easy, CURLOPT_PROXYPORT, (long) proxy->port);
 		easy_set(easy, CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
+
+		/* Or a health check would be content with reaching the proxy. */
+		easy_set(easy, CURLOPT_HTTPPROXYTUNNEL, request->protocol == PROTOCOL_CONNECT ? 1L : 0L);
 	}
 	if (proxy->user)
 	{

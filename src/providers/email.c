@@ -128,7 +128,7 @@ add_content(StringInfo message, const Action *action, const Jsonb *payload)
 	if (subject && strlen(subject) > MAX_HEADER_TEXT)
 		refuse_field("subject", "It is too long.");
 	mime_add_subject(message, subject ? subject : "");
-	mime_add_body(message, text || html ? text : "", html, action->message_id);
+	mime_add_body(message, text, html, action->message_id);
 }
 
 static void
@@ -146,7 +146,7 @@ build_check(const Provider *provider, const Access *access, Request *request)
 static void
 build(const Provider *provider, const Access *access, const Action *action, Request *request)
 {
-	Jsonb *payload = json_parse(action->payload);
+	Jsonb *payload = provider_parse_payload(action->payload);
 	List *from = address_field(provider->options, "from");
 	List *to = address_field(json_get(payload, "to") ? payload : provider->options, "to");
 	List *cc = address_field(payload, "cc");

@@ -9,6 +9,8 @@
 
 #include "providers/http_body.h"
 
+#define MAX_FORM_BYTES (16 * 1024 * 1024)
+
 static bool
 ends_with(const char *text, size_t length, const char *suffix)
 {
@@ -60,6 +62,9 @@ append_field(StringInfo out, const char *name, const JsonbValue *value)
 	appendStringInfoChar(out, '=');
 	if (value->type != jbvNull)
 		text_append_percent(out, text_to_utf8(json_text(value)));
+	if (out->len > MAX_FORM_BYTES)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("the payload is larger than 16 MB when form-encoded"));
 }
 
 /* A list repeats its name, null is empty, and a nested object is sent as JSON. */
@@ -88,7 +93,7 @@ http_body_encode(const char *json, BodyFormat format, bool base64)
 	if (format == BODY_JSON)
 		return text_bytes(text_to_utf8(json));
 
-	JsonbValue *payload = json_root(json_parse(json));
+	JsonbValue *payload = json_root(provider_parse_payload(json));
 	Bytes decoded;
 
 	if (format == BODY_FORM && json_is_object(payload))

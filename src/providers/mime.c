@@ -154,7 +154,7 @@ add_part(StringInfo out, const char *subtype, const char *text, const char *boun
 	pfree(lines.data);
 }
 
-/* Ends the headers.  One of "text" and "html" may be NULL; "unique" makes the boundary. */
+/* Ends the headers.  "text" and "html" may be NULL; "unique" makes the boundary. */
 void
 mime_add_body(StringInfo out, const char *text, const char *html, const char *unique)
 {
@@ -163,7 +163,9 @@ mime_add_body(StringInfo out, const char *text, const char *html, const char *un
 	appendStringInfoString(out, "MIME-Version: 1.0" CRLF);
 	if (text == NULL || html == NULL)
 	{
-		add_part(out, html ? "html" : "plain", html ? html : text, boundary);
+		const char *only = html ? html : text;
+
+		add_part(out, html ? "html" : "plain", only ? only : "", boundary);
 		return;
 	}
 	appendStringInfo(

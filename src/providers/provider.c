@@ -16,6 +16,7 @@
 
 #define DAY 86400
 #define MILLION 1000000
+#define MAX_PARSED_VALUES 10000
 
 /* Only a breaker and statistics, for calls that the application makes itself. */
 static const ProviderKind external_kind = {.name = "external"};
@@ -231,4 +232,15 @@ provider_release(Provider *provider)
 {
 	if (--provider->references == 0)
 		MemoryContextDelete(provider->memory);
+}
+
+/* For a kind that looks inside a payload.  A parsed value takes far more memory than its text. */
+Jsonb *
+provider_parse_payload(const char *json)
+{
+	if (json_shape(json).values > MAX_PARSED_VALUES)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("a payload that is not sent as JSON may have at most %d values",
+					   MAX_PARSED_VALUES));
+	return json_parse(json);
 }

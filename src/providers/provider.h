@@ -114,6 +114,7 @@ extern _Noreturn void provider_refuse_unknown(const char *name);
 extern List *provider_list(const char *only);
 extern void provider_check_allowed(const Provider *provider);
 extern void provider_release(Provider *provider);
+extern Jsonb *provider_parse_payload(const char *json);
 
 static inline bool
 provider_delivers(const Provider *provider)

@@ -58,6 +58,7 @@ verdict_of_reply(const Reply *reply, VerdictCode answer, Protocol protocol, cons
 		verdict.code = of_failure[reply->failure];
 		verdict.message =
 			text_excerpt(redact(secrets, text_bytes(reply->error), false), ERROR_BYTES);
+		verdict.summary = verdict.message;
 		return verdict;
 	}
 
@@ -70,9 +71,12 @@ verdict_of_reply(const Reply *reply, VerdictCode answer, Protocol protocol, cons
 	{
 		char *excerpt = text_excerpt(verdict.body, EXCERPT_BYTES);
 
+		verdict.summary =
+			psprintf("%s %d", protocol == PROTOCOL_SMTP ? "SMTP" : "HTTP", reply->status);
+
 		/* An SMTP reply begins with its own code. */
 		verdict.message = protocol == PROTOCOL_SMTP ? psprintf("SMTP %s", excerpt)
-													: psprintf("HTTP %d%s%s", reply->status,
+													: psprintf("%s%s%s", verdict.summary,
 															   excerpt[0] ? ": " : "", excerpt);
 	}
 	return verdict;
@@ -99,5 +103,6 @@ verdict_of_caught_error(MemoryContext memory)
 	return (Verdict){.code = bad_data ? VERDICT_INVALID_PAYLOAD : VERDICT_DEFERRED,
 					 .message = has_reason && error->detail
 									? psprintf("%s: %s", error->message, error->detail)
-									: error->message};
+									: error->message,
+					 .summary = error->message};
 }

@@ -32,6 +32,7 @@ typedef struct Verdict
 {
 	VerdictCode code;
 	const char *message; /* in the database's encoding; NULL for a success */
+	const char *summary; /* the same without the peer's words, which may quote the payload */
 	int status;
 	Bytes body;
 	bool truncated;

@@ -195,7 +195,7 @@ sign(const Webhook *webhook, const Action *action, Request *request)
 static void
 set_query(Request *request, const char *json)
 {
-	JsonbValue *payload = json_root(json_parse(json));
+	JsonbValue *payload = json_root(provider_parse_payload(json));
 
 	if (json_is_object(payload))
 		overrides_add_query(&request->url, http_body_form(payload));

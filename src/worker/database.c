@@ -108,9 +108,11 @@ is_ahead_of(RelationId sequence, RelationId table, RelationId index)
 		return false;
 
 	int64 last = last_value(sequence);
+	StoreKey beyond = KEY_GT(Int64GetDatum(last));
 
-	store_seek(store, index, 1,
-			   &KEY_GT(sequence == SEQUENCE_ACTION ? Int64GetDatum(last) : Int32GetDatum(last)));
+	if (sequence == SEQUENCE_PROVIDER)
+		beyond.value = Int32GetDatum((int32) last);
+	store_seek(store, index, 1, &beyond);
 
 	bool ahead = store_next(store);
 

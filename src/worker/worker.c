@@ -272,6 +272,7 @@ acteon_worker_main(Datum database_oid)
 
 	memcpy(&worker_index, MyBgworkerEntry->bgw_extra, sizeof(worker_index));
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
+	ConfigReloadPending = true; /* a SIGHUP between the fork and here was ignored */
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database_oid), InvalidOid, 0);
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);

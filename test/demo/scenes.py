@@ -131,7 +131,7 @@ def main() -> None:
             "SELECT provider, healthy, circuit_breaker_state AS breaker, total_requests AS sent,\n"
             "       round(success_rate) AS percent_ok, p95_latency_ms AS p95_ms, last_error\n"
             "  FROM acteon.provider_health;",
-            "down for maintenance",
+            "HTTP 503",
         )
         say("To try it yourself: make playground")
 

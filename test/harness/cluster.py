@@ -11,12 +11,10 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 PG_CONFIG = os.environ.get("PG_CONFIG", "pg_config")
-
-T = TypeVar("T")
 
 
 def pg_config(option: str) -> Path:
@@ -26,7 +24,7 @@ def pg_config(option: str) -> Path:
 BIN = pg_config("--bindir")
 
 
-def eventually(probe: Callable[[], T], timeout: float = 30) -> T:
+def eventually(probe: Callable[[], Any], timeout: float = 30) -> Any:
     """Poll until the probe returns something true, and return that."""
     deadline = time.monotonic() + timeout
     while not (value := probe()):
@@ -123,7 +121,7 @@ class Cluster:
                 "port": 5432,
                 "unix_socket_directories": self.home,
                 "shared_preload_libraries": "acteon",
-                "log_line_prefix": "%m [%p] %e ",
+                "log_line_prefix": "%m [%p] %b %e ",
                 "acteon.dns_servers": f"127.0.0.1:{self.no_dns.getsockname()[1]}",
                 **(settings or {}),
             }

@@ -1,0 +1,155 @@
+"""Each test gets a database of its own, in a cluster that its process shares among tests."""
+
+import contextlib
+import itertools
+import re
+import shutil
+import ssl
+import subprocess
+
+import pytest
+import trustme
+
+from harness.cluster import Cluster, installation, server_account, server_directory
+from harness.database import Database
+from harness.mail import Mailbox
+from harness.names import NameServer
+from harness.web import Receiver, closed_port
+
+SETTINGS = {"fsync": "off", "max_prepared_transactions": 4, "max_worker_processes": 16}
+NEVER_LOGGED = re.compile(
+    r"terminated by signal|PANIC|TRAP|leak|still (active|referenced)|XX000 ERROR|you don't own"
+    r"|acteon (worker|launcher) \w+ ERROR"
+)
+numbers = itertools.count()
+
+
+def assert_clean(log):
+    assert not [line for line in log.splitlines() if NEVER_LOGGED.search(line)]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with installation() as executable:
+        yield executable
+
+
+@pytest.fixture(scope="session")
+def cluster(postgres):
+    with Cluster(postgres, SETTINGS) as running:
+        yield running
+
+
+@pytest.fixture
+def db(cluster):
+    log_start = len(cluster.log())
+    name = f"test_{next(numbers)}"
+    with contextlib.closing(Database(cluster)) as admin:
+        admin.run(f"CREATE DATABASE {name}")
+        with contextlib.closing(Database(cluster, name)) as database:
+            database.run("CREATE EXTENSION acteon")
+            database.log = lambda: cluster.log()[log_start:]
+            yield database
+        admin.run(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
+        loaded = admin.one("SELECT pg_conf_load_time()")
+        admin.run("ALTER SYSTEM RESET ALL")
+        admin.reload(loaded)
+    print(database.log()[-4000:])
+    assert_clean(database.log())
+
+
+@pytest.fixture
+def cleanup():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def own_server(postgres, cleanup):
+    """Starts a cluster for this test alone, and connects to it."""
+
+    def start(settings=None, install=True, **more):
+        own = cleanup.enter_context(Cluster(postgres, settings, **more))
+        cleanup.callback(lambda: assert_clean(own.log()))
+        cleanup.callback(lambda: print(own.log()[-4000:]))
+        database = cleanup.enter_context(contextlib.closing(Database(own)))
+        if install:
+            database.run("CREATE EXTENSION acteon")
+        return database
+
+    return start
+
+
+@pytest.fixture
+def new_receiver(cleanup):
+    return lambda **how: cleanup.enter_context(contextlib.closing(Receiver(**how)))
+
+
+@pytest.fixture
+def receiver(new_receiver):
+    return new_receiver()
+
+
+@pytest.fixture
+def backup(new_receiver):
+    return new_receiver()
+
+
+@pytest.fixture
+def new_mailbox(cleanup):
+    return lambda **how: cleanup.enter_context(contextlib.closing(Mailbox(**how)))
+
+
+@pytest.fixture
+def mailbox(new_mailbox):
+    return new_mailbox()
+
+
+@pytest.fixture
+def dead_address():
+    with closed_port() as reserved:
+        yield f"127.0.0.1:{reserved.getsockname()[1]}"
+
+
+@pytest.fixture
+def dns(db):
+    with contextlib.closing(NameServer()) as server:
+        db.set("acteon.dns_servers", server.address)
+        yield server
+
+
+@pytest.fixture
+def files():
+    """A directory that the server can read."""
+    path = server_directory()
+    yield path
+    shutil.rmtree(path)
+
+
+class Authority:
+    def __init__(self, directory):
+        self.ca = trustme.CA()
+        self.file = str(directory / "ca.pem")
+        self.ca.cert_pem.write_to_path(self.file)
+
+    def server(self, name="127.0.0.1", **how):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self.ca.issue_cert(name, **how).configure_cert(context)
+        return context
+
+
+@pytest.fixture
+def authority(files):
+    return Authority(files)
+
+
+@pytest.fixture
+def limit_descriptors():
+    """Leaves one of our server's processes only so many more descriptors."""
+
+    def limit(pid, spare):
+        count = f"$(($(ls /proc/{pid}/fd | wc -l) + {spare}))"
+        command = f"prlimit --pid {pid} --nofile={count}"
+        subprocess.run(command, shell=True, check=True, **server_account())
+
+    return limit

@@ -1,0 +1,43 @@
+"""A DNS server on loopback that answers from a table, or not at all."""
+
+import socketserver
+import threading
+
+from dnslib import AAAA, QTYPE, RCODE, RR, A, DNSRecord
+
+
+class Handler(socketserver.BaseRequestHandler):
+    server: "NameServer"
+
+    def handle(self) -> None:
+        packet, sock = self.request
+        query = DNSRecord.parse(packet)
+        name = str(query.q.qname).rstrip(".")
+        if query.q.qtype == QTYPE.A:
+            self.server.asked.append(name)
+        if name.startswith("silent"):
+            return
+        reply = query.reply()
+        if name not in self.server.names:
+            reply.header.rcode = RCODE.NXDOMAIN
+        for address in self.server.names.get(name, []):
+            kind, record = (QTYPE.AAAA, AAAA) if ":" in address else (QTYPE.A, A)
+            if kind == query.q.qtype:
+                reply.add_answer(RR(name, kind, ttl=self.server.ttl, rdata=record(address)))
+        sock.sendto(reply.pack(), self.client_address)
+
+
+class NameServer(socketserver.UDPServer):
+    """Names that begin with "silent" are never answered."""
+
+    def __init__(self) -> None:
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.address = f"127.0.0.1:{self.socket.getsockname()[1]}"
+        self.names: dict[str, list[str]] = {}
+        self.ttl = 300
+        self.asked: list[str] = []
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()

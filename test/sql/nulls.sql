@@ -1,0 +1,48 @@
+\i test/sql/include/begin.psql
+SELECT * FROM no_plan();
+
+SELECT acteon.create_provider('p', 'log');
+SELECT acteon.dispatch('p', '{}') AS id \gset
+SELECT token FROM acteon.permit('p') \gset
+
+-- Every public routine, with NULL in each argument in turn and a valid value in the others.
+CREATE TEMP VIEW calls AS
+WITH argument AS (
+    SELECT p.proname, p.prokind, a.n, p.proargnames[a.n] AS name, a.type::regtype
+    FROM pg_proc p, unnest(p.proargtypes) WITH ORDINALITY a (type, n)
+    WHERE p.pronamespace = 'acteon'::regnamespace AND p.proname !~ '^_'
+)
+SELECT nulled.proname || '.' || nulled.name AS argument,
+       format('%s acteon.%I(%s)', CASE nulled.prokind WHEN 'p' THEN 'CALL' ELSE 'SELECT' END, nulled.proname,
+              string_agg(format('%L::%s',
+                  CASE WHEN a.n = nulled.n THEN NULL
+                       WHEN a.name = 'kind' THEN 'log' WHEN a.name = 'token' THEN :'token'
+                       WHEN a.name = 'id' THEN :'id'
+                       ELSE '{"text": "p", "jsonb": "{}", "boolean": "true", "interval": "0", "inet": "::1",
+                              "timestamp with time zone": "epoch", "double precision": "1"}'::json ->> a.type::text
+                  END, a.type), ', ' ORDER BY a.n)) AS statement
+FROM argument nulled JOIN argument a USING (proname)
+GROUP BY nulled.proname, nulled.prokind, nulled.name, nulled.n;
+
+CREATE TEMP VIEW optional AS
+SELECT unnest(ARRAY['dispatch.dedup_key', 'dispatch.run_at', 'trip.reason', 'report.latency_ms', 'report.error',
+    'reset_stats.provider', 'replay_all.since', 'check_health.provider', 'send.outcome']) AS argument;
+
+SELECT pg_temp.fails(statement, format('22004: argument "%s" must not be null%%', split_part(argument, '.', 2)),
+                     argument || ' is required')
+FROM calls WHERE argument NOT IN (TABLE optional) ORDER BY argument COLLATE "C";
+
+-- The last two go on to wait for a commit, which cannot happen here.
+SELECT is(left(pg_temp.failure(statement), 8),
+          CASE argument WHEN 'check_health.provider' THEN '55000: p' WHEN 'send.outcome' THEN '2D000: i'
+                        ELSE 'no error' END, argument || ' may be null')
+FROM calls JOIN optional USING (argument) ORDER BY argument COLLATE "C";
+
+SELECT pg_temp.fails($$SELECT acteon._outcome(NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)$$,
+    '22004:%', 'the internal formatter needs a status');
+SELECT isnt(acteon._outcome(status, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL), NULL,
+    'and takes NULL in the rest: ' || status)
+FROM unnest('{executed,rerouted,failed,circuit_open,cancelled}'::text[]) status;
+
+SELECT * FROM finish();
+ROLLBACK;

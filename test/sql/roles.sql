@@ -1,0 +1,76 @@
+\i test/sql/include/begin.psql
+SELECT * FROM no_plan();
+
+SELECT is_empty($$SELECT rolname FROM pg_roles WHERE rolname LIKE 'acteon\_%' AND (rolcanlogin OR rolsuper OR rolcreaterole)$$,
+    'no role can log in or leads to superuser');
+
+-- Who holds each object. A new object with any grant, or with PUBLIC's default one, shows up here.
+SELECT is(coalesce(string_agg(name, ' ' ORDER BY name COLLATE "C") FILTER (WHERE holders = expected.who), ''), expected.names,
+          'for ' || expected.who)
+FROM (VALUES
+    ('admin', '_masked alter_provider create_provider drop_provider providers'),
+    ('admin dispatcher', 'dispatch on_change send'),
+    ('admin operator', 'check_health pause replay replay_all reset reset_stats resume trip'),
+    ('admin dispatcher operator', '_in_flight _outcome actions attempts cancel dead_letters outcome permit report wait'),
+    ('admin operator viewer', '_circuit_breakers _workers breaker_events circuit_breakers diagnose fallback_chain provider_history validate_fallback workers'),
+    ('admin dispatcher operator viewer', '_provider_health health_snapshot provider_health'),
+    ('admin operator tenant viewer', 'address_allowed'),
+    ('nobody', '_attempt _breaker _breaker_event _dedup _history _provider _queue _result _start _visible_action')
+) expected (who, names),
+(SELECT name, coalesce(string_agg(replace(role, 'acteon_', ''), ' ' ORDER BY role) FILTER (WHERE holds), 'nobody') AS holders
+ FROM unnest('{public,acteon_admin,acteon_dispatcher,acteon_operator,acteon_reporter,acteon_tenant,acteon_viewer}'::text[]) role,
+ LATERAL (SELECT proname::text, has_function_privilege(role, oid, 'EXECUTE') FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace
+          UNION ALL
+          SELECT relname, has_table_privilege(role, oid, 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER')
+          FROM pg_class WHERE relnamespace = 'acteon'::regnamespace AND relkind IN ('r', 'v')) o (name, holds)
+ GROUP BY name) objects
+GROUP BY expected.who, expected.names ORDER BY expected.who COLLATE "C";
+SELECT is_empty($$SELECT proname FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace
+                  AND has_function_privilege('public', oid, 'EXECUTE')$$, 'PUBLIC gets nothing');
+
+CREATE ROLE regress_alice IN ROLE acteon_dispatcher;
+CREATE ROLE regress_bob IN ROLE acteon_dispatcher;
+SELECT acteon.create_provider('closed', 'log', '{"allowed_roles": "regress_bob"}');
+SELECT acteon.create_provider('open', 'log', '{"fallback_provider": "closed"}');
+SELECT acteon.create_provider('outside', 'external', '{"fallback_provider": "open"}');
+SELECT acteon.create_provider('private', 'external', '{"allowed_roles": ["regress_bob"]}');
+SELECT pg_temp.hook('filed', secrets => '{"bearer_token": {"file": "/run/token"}}');
+SELECT token AS operators FROM acteon.permit('open') \gset
+
+SET ROLE regress_alice;
+SELECT acteon.dispatch('open', '"of alice"', dedup_key => 'k') AS id \gset
+SELECT is((SELECT owner FROM acteon.actions), 'regress_alice', 'the caller owns the action, and allowed_roles of a fallback do not apply');
+SELECT pg_temp.fails(statement, '42501:%', 'a dispatcher cannot: ' || left(statement, 40))
+FROM unnest(ARRAY[$$SELECT acteon.dispatch('closed', '{}')$$, $$SELECT acteon.permit('private')$$,
+    $$SELECT acteon.permit('open')$$, 'TABLE acteon._provider', 'DELETE FROM acteon._queue', 'CREATE TABLE acteon.mine ()',
+    'CREATE TRIGGER t AFTER INSERT ON acteon._queue EXECUTE FUNCTION acteon.on_change()']) statement;
+SELECT pg_temp.fails(format('SELECT acteon.report(%L, false)', :'operators'), '42501:%', 'nor use an operator''s token');
+
+SET ROLE regress_bob;
+SELECT lives_ok($$SELECT acteon.dispatch('closed', '{}'), acteon.permit('private')$$, 'an allowed role can');
+SELECT isnt(acteon.dispatch('open', '{}', dedup_key => 'k'), :id::bigint, 'dedup keys are per owner');
+SELECT pg_temp.fails(format('SELECT acteon.%s(%s)', f, :id), '42501:%', f || ' of another''s action')
+FROM unnest('{outcome,wait,cancel}'::text[]) f;
+CREATE FUNCTION pg_temp.peek(jsonb) RETURNS boolean LANGUAGE plpgsql COST 0.0001 AS
+    $$BEGIN ASSERT $1 <> '"of alice"'; RETURN true; END$$;
+SELECT is((SELECT count(*) FROM acteon.actions WHERE pg_temp.peek(payload)), 2::bigint, 'a cheap function sees only its caller''s rows');
+
+SET ROLE acteon_operator;
+SELECT is((SELECT count(*) FROM acteon.actions), 3::bigint, 'an operator sees all actions');
+SELECT acteon.trip('outside') IS NOT NULL AS done \gset
+SET ROLE regress_alice;
+SELECT is(array_agg(acteon.report((acteon.permit('outside')).token, false)), array_fill('closed'::text, '{6}'),
+    'a dispatcher''s reports do not move a fallback that delivers') FROM generate_series(1, 6);
+
+SET ROLE acteon_admin;
+SELECT pg_temp.fails(statement, '42501: only a superuser%', 'an admin cannot: ' || statement)
+FROM unnest(ARRAY[$$SELECT pg_temp.hook('x', secrets => '{"bearer_token": {"file": "/etc/passwd"}}')$$,
+    $$SELECT pg_temp.hook('x', secrets => '{"headers": {"X": {"file": "/etc/passwd"}}}')$$,
+    $$SELECT pg_temp.hook('x', secrets => '{"signing_secret": [{"file": "/etc/passwd"}]}')$$,
+    $$SELECT pg_temp.hook('x', '{"ca_file": "/etc/passwd"}')$$, $$SELECT pg_temp.hook('x', '{"client_cert_file": "/etc/passwd"}')$$,
+    $$SELECT acteon.alter_provider('filed', '{"url": "http://127.0.0.1:2"}')$$,
+    $$SELECT acteon.create_provider('filed', 'log', or_replace => true)$$]) statement;
+SELECT pg_temp.fails('SHOW acteon.proxy', '42501:%', 'only a superuser sees the proxy');
+
+SELECT * FROM finish();
+ROLLBACK;

@@ -1,0 +1,37 @@
+"""Runs the named parts, or all of them, and prints a table. It fails if a bar is missed."""
+
+import signal
+import sys
+
+from bench import calls, drain, latency
+from bench.rig import Rig, nginx
+from harness.cluster import installation
+
+PARTS = {
+    "drain": drain.against_bare_loop,
+    "latency": latency.commit_to_arrival,
+    "dispatch": calls.dispatch,
+    "permit": calls.permit_and_report,
+    "health": calls.health_view,
+    "rows": drain.with_more_rows,
+    "providers": drain.with_more_providers,
+    "idle": calls.idle,
+}
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - set(PARTS):
+        sys.exit(f"No such part: {', '.join(unknown)}. There are: {', '.join(PARTS)}.")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    with installation() as postgres, nginx() as url:
+        rig = Rig(postgres, url)
+        for name in names or PARTS:
+            print(name, flush=True)
+            PARTS[name](rig)
+    print()
+    for work, measured, bar, holds in rig.lines:
+        print(f"{work:34} {measured:44} {bar:22} {'holds' if holds else 'MISSED'}")
+    return 0 if all(line[3] for line in rig.lines) else 1
+
+
+sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,85 @@
+"""What the benchmarks run on: nginx, a fresh cluster for each, and a report."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.cluster import Cluster, eventually
+from harness.database import Database
+from harness.web import closed_port
+
+PAYLOAD = json.dumps({"order": 1234567, "note": "x" * 170})
+
+NGINX_CONF = """
+daemon off;
+master_process off;
+pid nginx.pid;
+worker_rlimit_nofile 4096;
+events {{ worker_connections 4000; }}
+http {{
+    access_log off;
+    client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fastcgi;
+    uwsgi_temp_path uwsgi; scgi_temp_path scgi;
+    keepalive_requests 100000000;
+    server {{ listen 127.0.0.1:{port} backlog=4096; return 200 '{{"ok": true}}'; }}
+}}
+"""
+
+
+def accepts(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def nginx() -> Iterator[str]:
+    with closed_port() as reserved:
+        port = reserved.getsockname()[1]
+    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or "nginx"
+    with tempfile.TemporaryDirectory() as home:
+        Path(home, "nginx.conf").write_text(NGINX_CONF.format(port=port))
+        with subprocess.Popen([program, "-p", home, "-c", "nginx.conf", "-e", "stderr"]) as server:
+            try:
+                eventually(lambda: accepts(port))
+                yield f"http://127.0.0.1:{port}/"
+            finally:
+                server.terminate()
+
+
+@dataclass
+class Rig:
+    postgres: Path
+    url: str
+    lines: list[tuple[str, str, str, bool]] = field(default_factory=list)
+
+    @contextlib.contextmanager
+    def database(self, providers: int = 1) -> Iterator[Database]:
+        """With the server's default settings, and providers p1, p2, ... with their defaults."""
+        with Cluster(self.postgres) as cluster, contextlib.closing(Database(cluster)) as db:
+            db.run("CREATE EXTENSION acteon")
+            create = "acteon.create_provider('p' || n, 'webhook', %s)"
+            db.run(f"SELECT {create} FROM generate_series(1, {providers}) n", {"url": self.url})
+            db.worker()
+            yield db
+
+    def report(self, work: str, measured: str, bar: str, holds: bool) -> None:
+        self.lines.append((work, measured, bar, holds))
+        progress(f"=> {work}: {measured}")
+
+
+def progress(text: str) -> None:
+    print(f"  {text}", flush=True)
+
+
+def pgbench(db: Database, script: str, *options: object) -> float:
+    """Transactions a second, with the statements prepared."""
+    output = db.cluster.tool("pgbench", "-n", "-M", "prepared", "-f", "-", *options, given=script)
+    return float(re.findall(r"tps = ([\d.]+)", output)[0])

@@ -119,7 +119,7 @@ check_unused(const Provider *provider, const char *verb, bool delivering_only, b
 				errhint("Change that provider's fallback_provider first."));
 
 	/* Waits for transactions that have dispatched to it, so that we see their actions. */
-	locks_take_queue(provider->id, ExclusiveLock);
+	locks_take_queue(provider->name, ExclusiveLock);
 	if (!force && cancel_has_unfinished(provider))
 		ereport(
 			ERROR, errcode(ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST),

@@ -9,6 +9,7 @@
 #ifndef ACTEON_LOCKS_H
 #define ACTEON_LOCKS_H
 
+#include "common/hashfn.h"
 #include "miscadmin.h"
 #include "storage/lock.h"
 
@@ -31,13 +32,13 @@ locks_tag(LockPurpose purpose, uint32 key)
 	return tag;
 }
 
-/* Waits, and holds to the end of the transaction.  True if it was not already held. */
-static inline bool
+/* Waits, and holds to the end of the transaction. */
+static inline void
 locks_take(LockPurpose purpose, uint32 key, LOCKMODE mode)
 {
 	LOCKTAG tag = locks_tag(purpose, key);
 
-	return LockAcquire(&tag, mode, false, false) == LOCKACQUIRE_OK;
+	LockAcquire(&tag, mode, false, false);
 }
 
 static inline bool
@@ -56,11 +57,12 @@ locks_release(LockPurpose purpose, uint32 key)
 	LockRelease(&tag, ExclusiveLock, false);
 }
 
-/* Folded, so that one transaction can dispatch to any number of providers. */
-static inline bool
-locks_take_queue(int32 provider_id, LOCKMODE mode)
+/* By name, so it can be taken before the row is read; folded, so a transaction holds few. */
+static inline void
+locks_take_queue(const char *provider, LOCKMODE mode)
 {
-	return locks_take(LOCKS_QUEUE, provider_id % 1024, mode);
+	locks_take(LOCKS_QUEUE,
+			   hash_bytes((const unsigned char *) provider, (int) strlen(provider)) % 1024, mode);
 }
 
 #endif

@@ -29,11 +29,10 @@ action_status_from_name(const char *name)
 Provider *
 action_lock_provider(const char *name)
 {
+	locks_take_queue(name, ShareLock);
+
 	Provider *provider = provider_require(name);
 
-	/* It may have been dropped or replaced before we had the lock. */
-	while (locks_take_queue(provider->id, ShareLock))
-		provider = provider_require(name);
 	if (!provider_delivers(provider))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("provider \"%s\" is external and delivers nothing", name),

@@ -15,8 +15,8 @@
 #include "dispatch/queue_scan.h"
 
 #define MAX_BATCH 256
-#define MIN_BATCH 4
-#define SHARED_BY_ALL_LANES 8192
+#define MIN_BATCH 8
+#define WAITING_BYTES (INT64CONST(24) * 1024 * 1024) /* in all lanes, beyond MIN_BATCH each */
 #define MAX_STEPS 4096
 
 typedef struct Claim
@@ -28,13 +28,18 @@ typedef struct Claim
 static void
 read_due_rows(Lane *lane)
 {
-	int wanted = Max(Min(SHARED_BY_ALL_LANES / (active_lane_count + 1), MAX_BATCH), MIN_BATCH);
+	int64 held = job_waiting_bytes();
+	int64 limit = held + (WAITING_BYTES - held) * 2 / (active_lane_count + 3);
+	int count = 0;
 	Store *queue = store_open(TABLE_QUEUE, STORE_READ);
 	TimestampTz now = GetCurrentTimestamp();
 	QueueScan scan = queue_scan_after(queue, lane->id, lane->cursor);
 
-	for (int steps = 0; wanted > 0 && steps < MAX_STEPS; steps++)
+	for (int steps = 0; count < MAX_BATCH && steps < MAX_STEPS; steps++)
 	{
+		if (count >= MIN_BATCH && job_waiting_bytes() >= limit)
+			break;
+
 		bool found = queue_scan_step(&scan);
 
 		if (!found || scan.at.due > now)
@@ -49,7 +54,7 @@ read_due_rows(Lane *lane)
 		if (!job_is_held(scan.at.id) && store_fetch_entry(queue) && store_row_is_free(queue))
 		{
 			job_read(lane, queue);
-			wanted--;
+			count++;
 		}
 		lane->cursor = scan.at;
 	}

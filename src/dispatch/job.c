@@ -22,6 +22,7 @@
 
 static HTAB *jobs;
 static MemoryContext stored_memory;
+static int64 waiting_bytes;
 static int64 started_bytes;
 
 static HTAB *
@@ -58,6 +59,26 @@ copy_value(const struct varlena *value)
 	return memcpy(MemoryContextAlloc(stored_memory, VARSIZE_ANY(value)), value, VARSIZE_ANY(value));
 }
 
+int64
+job_waiting_bytes(void)
+{
+	return waiting_bytes;
+}
+
+static int64
+stored_bytes(const Job *job)
+{
+	return (int64) (sizeof(Job) + (job->payload ? GetMemoryChunkSpace(job->payload) : 0) +
+					(job->options ? GetMemoryChunkSpace(job->options) : 0));
+}
+
+static void
+stop_waiting(Job *job)
+{
+	dlist_delete(&job->node);
+	waiting_bytes -= stored_bytes(job);
+}
+
 /* Add the queue's current row to the lane's waiting jobs. */
 void
 job_read(Lane *lane, const Store *queue)
@@ -90,11 +111,12 @@ job_read(Lane *lane, const Store *queue)
 
 	*held = job;
 	dlist_push_tail(&lane->waiting, &held->node);
+	waiting_bytes += stored_bytes(held);
 }
 
 /* For a job that is in no list, and is not started. */
-void
-job_forget(Job *job)
+static void
+forget(Job *job)
 {
 	if (job->options)
 		pfree(job->options);
@@ -112,10 +134,11 @@ job_forget_waiting(Lane *lane)
 {
 	while (!dlist_is_empty(&lane->waiting))
 	{
-		Job *job = dlist_container(Job, node, dlist_pop_head_node(&lane->waiting));
+		Job *job = dlist_head_element(Job, node, &lane->waiting);
 
+		stop_waiting(job);
 		lane_rewind_to(lane, (QueuePosition){job->due, job->id});
-		job_forget(job);
+		forget(job);
 	}
 }
 
@@ -165,8 +188,8 @@ job_begin(Job *job)
 	if (!shared_flight_begin(job->id))
 	{
 		/* A worker that is stopping still has it.  If it stays queued, the sweep finds it. */
-		dlist_delete(&job->node);
-		job_forget(job);
+		stop_waiting(job);
+		forget(job);
 		return false;
 	}
 	pg_memory_barrier();
@@ -176,7 +199,7 @@ job_begin(Job *job)
 		job_forget_waiting(lane);
 		return false;
 	}
-	dlist_delete(&job->node);
+	stop_waiting(job);
 	job->memory = AllocSetContextCreate(TopMemoryContext, "acteon attempt", ALLOCSET_DEFAULT_SIZES);
 	lane->started++;
 	add_bytes(lane, job->bytes);
@@ -243,7 +266,7 @@ job_end(Job *job, bool left_queue)
 	if (job->provider)
 		provider_release(job->provider);
 	MemoryContextDelete(job->memory);
-	job_forget(job);
+	forget(job);
 }
 
 /* At exit.  Frees nothing, since mail threads may still be reading. */

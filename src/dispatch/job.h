@@ -39,7 +39,7 @@ typedef struct Job
 
 extern bool job_is_held(int64 id);
 extern void job_read(Lane *lane, const Store *queue);
-extern void job_forget(Job *job);
+extern int64 job_waiting_bytes(void);
 extern void job_forget_waiting(Lane *lane);
 
 extern bool job_fits(const Job *job);

@@ -12,6 +12,8 @@
 #include "dispatch/roster.h"
 #include "health/stats.h"
 
+#define STREAM_PAUSE MILLISECONDS(2)
+
 typedef struct NamedLane
 {
 	char name[PROVIDER_MAX_NAME + 1];
@@ -254,14 +256,24 @@ roster_store(TimestampTz now, TimestampTz minutes_until)
 	}
 }
 
+/*
+ * A provider whose news is unread wakes nobody again.  So in a stream of
+ * commits, reading less often spares each of them a signal, and makes batches.
+ */
 void
 roster_read_mail(SharedWorker *worker)
 {
+	static Timer pause;
+	static int64 read_at;
 	LWLock *lock = &shared_my_database()->lock;
 
 	/* Without the lock: whoever is adding to it sets our latch afterwards. */
-	if (worker->mailbox.count == 0)
+	if (worker->mailbox.count == 0 || pause.armed)
 		return;
+	if (loop_now() - read_at < 2 * STREAM_PAUSE)
+		loop_set_timer(&pause, STREAM_PAUSE);
+	read_at = loop_now();
+
 	LWLockAcquire(lock, LW_EXCLUSIVE);
 
 	Mailbox mail = worker->mailbox;

@@ -19,7 +19,7 @@
 #define STEPS_PER_LANE 32
 
 /* Between two looks at the sockets.  It also keeps few in flight when receivers are fast. */
-#define STEPS_PER_TURN 64
+#define STEPS_PER_TURN 32
 
 #define CLAIM_RETRY MILLISECONDS(20)
 

@@ -30,7 +30,8 @@ def main(names: list[str]) -> int:
             PARTS[name](rig)
     print()
     for work, measured, bar, holds in rig.lines:
-        print(f"{work:34} {measured:44} {bar:22} {'holds' if holds else 'MISSED'}")
+        verdict = f"{'holds' if holds else 'MISSES'} {bar}" if bar else ""
+        print(f"{work:34} {measured:44} {verdict}")
     return 0 if all(line[3] for line in rig.lines) else 1
 
 

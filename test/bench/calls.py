@@ -3,26 +3,21 @@
 import os
 import time
 from pathlib import Path
-from statistics import median
+
 
 from bench.rig import PAYLOAD, Rig, pgbench, progress
 from harness.database import Database
 
-ROUNDS = 5
-SECONDS = 3
+ROUNDS = 9
+SECONDS = 2
 IDLE_SECONDS = 30
 WAL = "SELECT pg_current_wal_insert_lsn() - '0/0'"
 NEXT_XID = "SELECT pg_snapshot_xmax(pg_current_snapshot())::text::bigint"
 
 
-def compare(rig: Rig, db: Database, work: str, ours: str, plain: str, bar: float) -> None:
-    """In turns, on 4 connections, so that both meet the same machine."""
-    options = ("-c", 4, "-j", 1, "-T", SECONDS)
-    pairs = [[pgbench(db, script, *options) for script in (ours, plain)] for _ in range(ROUNDS)]
-    progress(", ".join(f"{rate / base:.0%}" for rate, base in pairs))
-    rate, base = (median(rates) for rates in zip(*pairs))
-    measured = f"{rate:,.0f}/s, {rate / base:.0%} of {base:,.0f}/s"
-    rig.report(work, measured, f"{bar:.0%} of {plain.split(' INTO')[0]}", rate >= bar * base)
+def in_turns(db: Database, baseline: str, ours: str) -> list[tuple[float, float]]:
+    options = ("-c", 4, "-T", SECONDS)
+    return [(pgbench(db, baseline, *options), pgbench(db, ours, *options)) for _ in range(ROUNDS)]
 
 
 def dispatch(rig: Rig) -> None:
@@ -30,8 +25,10 @@ def dispatch(rig: Rig) -> None:
     plain = f"INSERT INTO plain (payload) VALUES ('{PAYLOAD}')"
     with rig.database() as db:
         db.run("CREATE TABLE plain (id bigserial PRIMARY KEY, payload jsonb)")
+        # No bar: this side also pays for the worker and nginx, and the baseline sends nothing.
+        rig.compare("dispatch() and delivery : INSERT", in_turns(db, plain, ours), None)
         db.run("SELECT acteon.pause('p1')")
-        compare(rig, db, "dispatch(), provider paused", ours, plain, 0.8)
+        rig.compare("dispatch() alone : INSERT", in_turns(db, plain, ours), 0.8)
 
 
 def quiet_down(db: Database) -> None:
@@ -45,13 +42,14 @@ def permit_and_report(rig: Rig) -> None:
     with rig.database(0) as db:
         db.run("SELECT acteon.create_provider('outside', 'external')")
         token = db.one("SELECT token FROM acteon.permit('outside')")
-        compare(rig, db, "permit()", "SELECT acteon.permit('outside')", "SELECT 1", 0.6)
-        report = f"SELECT acteon.report('{token}', true, 5)"
-        compare(rig, db, "report()", report, "SELECT 1", 0.6)
+        calls = {"permit": "'outside'", "report": f"'{token}', true, 5"}
+        for name, arguments in calls.items():
+            pairs = in_turns(db, "SELECT 1", f"SELECT acteon.{name}({arguments})")
+            rig.compare(f"{name}() : SELECT 1", pairs, 0.6)
 
         # By this backend alone: the worker writes each minute's history.
-        calls = "SELECT acteon.report((acteon.permit('outside')).token, true)"
-        explain = f"EXPLAIN (ANALYZE, WAL, FORMAT JSON) {calls} FROM generate_series(1, 100000)"
+        both = "SELECT acteon.report((acteon.permit('outside')).token, true)"
+        explain = f"EXPLAIN (ANALYZE, WAL, FORMAT JSON) {both} FROM generate_series(1, 100000)"
         wal = db.one(explain)[0]["Plan"]["WAL Bytes"]
         rig.report("WAL of 100,000 of each", f"{wal} bytes", "none", wal == 0)
 

@@ -5,7 +5,7 @@ import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+
 
 from bench.rig import PAYLOAD, Rig, progress
 from harness.cluster import ROOT
@@ -64,57 +64,46 @@ def drain(db: Database, count: int = COUNT) -> Drain:
     return Drain(rate, megabytes)
 
 
-def against_bare_loop(rig: Rig) -> None:
-    pairs = []
-    for _ in range(ROUNDS):
-        with rig.database() as db:
-            pairs.append((bare_rate(rig.url), drain(db).rate))
-        progress("bare loop {:,.0f}/s, acteon {:,.0f}/s".format(*pairs[-1]))
-    bare, ours = (median(rates) for rates in zip(*pairs))
-    measured = f"{ours:,.0f}/s, {ours / bare:.0%} of {bare:,.0f}/s"
-    rig.report("drain 200,000 actions", measured, "60% of the bare loop", ours >= 0.6 * bare)
-
-
-def compare(rig: Rig, work: str, rates: list[float], usual: list[float]) -> None:
-    rate, base = median(rates), median(usual)
-    measured = f"{rate:,.0f}/s, {rate / base:.0%} of {base:,.0f}/s"
-    rig.report(work, measured, "80% of the usual", rate >= 0.8 * base)
-
-
 def fresh_rate(rig: Rig, providers: int = 1) -> float:
     with rig.database(providers) as db:
         rate = drain(db).rate
-    progress(f"{providers:,} providers, a fresh database: {rate:,.0f}/s")
+    progress(f"a fresh database with {providers:,} providers: {rate:,.0f}/s")
     return rate
 
 
+def against_bare_loop(rig: Rig) -> None:
+    pairs = [(bare_rate(rig.url), fresh_rate(rig)) for _ in range(5)]
+    rig.compare("drain 200,000 : bare loop", pairs, 0.6)
+
+
 def with_more_rows(rig: Rig) -> None:
-    usual = [fresh_rate(rig)]
+    def against_fresh(work: str) -> None:
+        rig.compare(
+            f"{work} : fresh", [(fresh_rate(rig), drain(db).rate) for _ in range(ROUNDS)], 0.8
+        )
+
     with rig.database() as db:
+        before = fresh_rate(rig)
         progress("queueing and draining 2,000,000")
         large = drain(db, 10 * COUNT)
-        usual.append(fresh_rate(rig))
-        after = [drain(db).rate for _ in range(ROUNDS)]
-        progress("again, under an open snapshot")
-        db.another().run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
-        held = [drain(db).rate for _ in range(ROUNDS)]
-        db.others.pop().close()
-        progress("again, while retention deletes them")
-        db.set("acteon.action_retention", 60)
-        expiring = [drain(db).rate]
-    usual.append(fresh_rate(rig))
+        rig.compare(
+            "drain 2,000,000 : 200,000", [((before + fresh_rate(rig)) / 2, large.rate)], 0.8
+        )
+        early, peak = large.megabytes[len(large.megabytes) // 10], max(large.megabytes)
+        measured = f"{early:.1f} MB after a tenth, {peak:.1f} MB at most"
+        rig.report("the worker's memory meanwhile", measured, "100 MB", peak < min(100, 2 * early))
 
-    compare(rig, "ten times the backlog", [large.rate], usual)
-    compare(rig, "2,000,000 finished rows", after, usual)
-    compare(rig, "an open REPEATABLE READ snapshot", held, usual)
-    compare(rig, "retention at work", expiring, usual)
-    early, peak = large.megabytes[len(large.megabytes) // 10], max(large.megabytes)
-    measured = f"{early:.1f} MB after a tenth, {peak:.1f} MB at most"
-    rig.report("worker's memory over 2,000,000", measured, "100 MB, flat", peak < min(100, 2 * early))
+        against_fresh("2,000,000 finished rows")
+        db.another().run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        against_fresh("an open snapshot")
+        db.others.pop().close()
+        db.set("acteon.action_retention", 60)
+        against_fresh("retention at work")
 
 
 def with_more_providers(rig: Rig) -> None:
-    rounds = [[fresh_rate(rig, count) for count in (1, 10, 100, 1000)] for _ in range(ROUNDS)]
-    usual, *others = (list(rates) for rates in zip(*rounds))
-    for count, rates in zip((10, 100, 1000), others):
-        compare(rig, f"{count:,} providers", rates, usual)
+    counts = (1, 10, 100, 1000)
+    rounds = [[fresh_rate(rig, count) for count in counts] for _ in range(ROUNDS)]
+    for i in range(1, len(counts)):
+        pairs = [(rates[i - 1], rates[i]) for rates in rounds]
+        rig.compare(f"{counts[i]:,} providers : {counts[i - 1]}", pairs, 0.8)

@@ -6,14 +6,15 @@ import time
 
 from bench.rig import Rig, pgbench
 from harness.cluster import eventually
+from harness.database import Database
 from harness.web import Receiver, Reply, Request
 
 ACTIONS = 1500
 DISPATCH = "SELECT acteon.dispatch('timed', to_jsonb(extract(epoch FROM clock_timestamp())))"
 
 
-def measure(rig: Rig, slow_every: int) -> tuple[float, float]:
-    """The p50 and p99 in ms. nginx can neither stamp microseconds nor delay, so this is ours."""
+def measure(rig: Rig, db: Database, work: str, slow_every: int = ACTIONS + 1) -> None:
+    """nginx can neither stamp microseconds nor delay an answer, so the receiver is ours."""
     delays: list[float] = []
     offset = time.time() - time.monotonic()
 
@@ -23,19 +24,31 @@ def measure(rig: Rig, slow_every: int) -> tuple[float, float]:
         delays.append((request.at + offset - request.json) * 1000)
         return Reply()
 
-    with rig.database(0) as db, contextlib.closing(Receiver()) as receiver:
+    with contextlib.closing(Receiver()) as receiver:
         receiver.reply = stamp
-        db.run("SELECT acteon.create_provider('timed', 'webhook', %s)", {"url": receiver.url})
+        create = "SELECT acteon.create_provider('timed', 'webhook', %s, or_replace => true)"
+        db.run(create, {"url": receiver.url})
         db.run("CHECKPOINT")
         pgbench(db, DISPATCH, "-R", 50, "-t", ACTIONS, "--random-seed", 1)
-        eventually(lambda: len(receiver.requests) == ACTIONS)
+        eventually(lambda: db.health("timed").in_flight == 0 and len(receiver.requests) == ACTIONS)
     delays.sort()
     p50, p99 = (delays[math.ceil(share * len(delays)) - 1] for share in (0.5, 0.99))
-    return p50, p99
+    rig.report(work, f"p50 {p50:.2f} ms, p99 {p99:.2f} ms", "2 ms, 10 ms", p50 <= 2 and p99 <= 10)
 
 
 def commit_to_arrival(rig: Rig) -> None:
-    for work, slow_every in ("commit to arrival", ACTIONS + 1), ("while 2% take 5 s", 50):
-        p50, p99 = measure(rig, slow_every)
-        measured = f"p50 {p50:.2f} ms, p99 {p99:.2f} ms"
-        rig.report(work, measured, "2 ms, 10 ms", p50 <= 2 and p99 <= 10)
+    with rig.database(0) as db, contextlib.closing(Receiver()) as hanging:
+        measure(rig, db, "commit to arrival")
+        measure(rig, db, "while 2% take 5 s", slow_every=50)
+
+        hanging.reply = Reply(held=True)
+        options = {"url": hanging.url, "timeout_seconds": 600}
+        db.run("SELECT acteon.create_provider('hangs', 'webhook', %s)", options)
+        db.run("SELECT count(acteon.dispatch('hangs', '1')) FROM generate_series(1, 1000000)")
+        db.run("VACUUM ANALYZE")
+        measure(rig, db, "beside 1,000,000 that hang")
+
+        began = time.monotonic()
+        db.cluster.stop()
+        seconds = time.monotonic() - began
+        rig.report("fast shutdown with those hanging", f"{seconds:.1f} s", "10 s", seconds <= 10)

@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 from harness.cluster import Cluster, eventually
 from harness.database import Database
@@ -69,6 +70,14 @@ class Rig:
             db.run(f"SELECT {create} FROM generate_series(1, {providers}) n", {"url": self.url})
             db.worker()
             yield db
+
+    def compare(self, work: str, pairs: list[tuple[float, float]], bar: float | None) -> None:
+        """Each rate comes with a baseline taken just before it, because machines drift."""
+        ratio = median(rate / base for base, rate in pairs)
+        base, rate = (median(rates) for rates in zip(*pairs))
+        progress(", ".join(f"{rate / base:.0%}" for base, rate in pairs))
+        measured = f"{ratio:.0%}: {rate:,.0f}/s beside {base:,.0f}/s"
+        self.report(work, measured, f"{bar:.0%}" if bar else "", ratio >= (bar or 0))
 
     def report(self, work: str, measured: str, bar: str, holds: bool) -> None:
         self.lines.append((work, measured, bar, holds))

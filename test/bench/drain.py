@@ -23,8 +23,9 @@ class Drain:
 
 
 def bare_rate(url: str) -> float:
+    """The best of three: single runs differ by a third, and a slow one would flatter us."""
     command = [str(ROOT / "build/bare"), url, str(COUNT), "32", PAYLOAD]
-    return float(subprocess.check_output(command, timeout=TIME_LIMIT))
+    return max(float(subprocess.check_output(command, timeout=TIME_LIMIT)) for _ in range(3))
 
 
 def own_megabytes(pid: int) -> float:
@@ -67,7 +68,7 @@ def drain(db: Database, count: int = COUNT) -> Drain:
 def fresh_rate(rig: Rig, providers: int = 1) -> float:
     with rig.database(providers) as db:
         rate = drain(db).rate
-    progress(f"a fresh database with {providers:,} providers: {rate:,.0f}/s")
+    progress(f"a fresh database, {providers:,} provider(s): {rate:,.0f}/s")
     return rate
 
 

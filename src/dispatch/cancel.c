@@ -3,14 +3,15 @@
  *	  Taking actions out of the queue.
  *
  * A worker reads actions ahead without marking their rows, so cancelling is a
- * handshake in shared memory.  We lock the row, raise the provider's count of
- * cancels, and then look for the action's flight.  The worker enters the
- * flight and then looks at the count.  At least one of us sees the other: we
- * give up, or it forgets what it has read, and reading again skips our lock.
+ * handshake in shared memory.  We enter the action's flight ourselves, which
+ * fails if it has started and otherwise keeps it from starting.  Before we
+ * leave, we lock the row and raise the provider's count of cancels.  A worker
+ * that enters later sees the count, forgets what it has read, and on reading
+ * again skips the locked row.
  */
 #include "postgres.h"
 
-#include "utils/memutils.h"
+#include "storage/ipc.h"
 
 #include "core/call.h"
 #include "core/commit.h"
@@ -37,11 +38,9 @@ finish_cancelled(Store *queue, Store *results, const Provider *provider)
 }
 
 static bool
-cancel_one(Store *queue, Store *results, int64 id)
+cancel_grounded(Store *queue, Store *results, int64 id)
 {
-	/* Asked first without the row's lock, which would hold up the worker's result. */
-	if (shared_flight_exists(id) || !store_find(queue, INDEX_QUEUE_ID, Int64GetDatum(id)) ||
-		!store_lock_row(queue))
+	if (!store_find(queue, INDEX_QUEUE_ID, Int64GetDatum(id)) || !store_lock_row(queue))
 		return false;
 
 	Provider *provider = provider_lookup_id(DatumGetInt32(queue->values[QUEUE_PROVIDER_ID]));
@@ -49,10 +48,30 @@ cancel_one(Store *queue, Store *results, int64 id)
 	if (provider == NULL)
 		return false;
 	void_read_ahead(provider);
-	if (shared_flight_exists(id))
-		return false;
 	finish_cancelled(queue, results, provider);
 	return true;
+}
+
+static void
+leave_flight(int code, Datum id)
+{
+	shared_flight_end(DatumGetInt64(id));
+}
+
+static bool
+cancel_unless_started(Store *queue, Store *results, int64 id)
+{
+	volatile bool cancelled = false;
+
+	if (!shared_flight_begin(id))
+		return false;
+	PG_ENSURE_ERROR_CLEANUP(leave_flight, Int64GetDatum(id));
+	{
+		cancelled = cancel_grounded(queue, results, id);
+	}
+	PG_END_ENSURE_ERROR_CLEANUP(leave_flight, Int64GetDatum(id));
+	shared_flight_end(id);
+	return cancelled;
 }
 
 SQL_FUNCTION(acteon_cancel)
@@ -66,7 +85,7 @@ SQL_FUNCTION(acteon_cancel)
 
 	Store *queue = store_open(TABLE_QUEUE, STORE_WRITE);
 	Store *results = store_open(TABLE_RESULT, STORE_WRITE);
-	bool cancelled = cancel_one(queue, results, id);
+	bool cancelled = cancel_unless_started(queue, results, id);
 
 	store_close(results);
 	store_close(queue);

@@ -187,7 +187,7 @@ job_begin(Job *job)
 
 	if (!shared_flight_begin(job->id))
 	{
-		/* A worker that is stopping still has it.  If it stays queued, the sweep finds it. */
+		/* cancel() has it, or a worker that is stopping.  If it stays, the sweep finds it. */
 		stop_waiting(job);
 		forget(job);
 		return false;

@@ -79,7 +79,7 @@ def test_a_cancel_signal_does_not_stop_the_worker(db, receiver):
     assert len(receiver.requests) == 2000
 
 
-def test_without_preloading_the_workers_return_after_a_crash(postgres, own_server, receiver):
+def test_without_preloading_the_workers_return_after_a_crash(own_server, receiver):
     db = own_server({"shared_preload_libraries": ""})
     receiver.script(Reply(held=True), Reply())
     db.provider("p", receiver.url, timeout_seconds=300)

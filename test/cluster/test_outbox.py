@@ -166,3 +166,21 @@ def test_notify_announces_each_id_and_status(db, receiver):
     eventually(lambda: db.run("SELECT") and len(heard) == 3)
     statuses = ["executed", "failed", "cancelled"]
     assert heard == [{"id": id, "status": status} for id, status in enumerate(statuses, 2)]
+
+
+def test_a_cancel_that_fails_while_it_waits_leaves_the_action_deliverable(db, receiver):
+    db.provider("p", receiver.url)
+    db.run("SELECT acteon.pause('p')")
+    action = db.dispatch("p")
+    first, killed = db.another(), db.another()
+    first.run(f"BEGIN; SELECT acteon.cancel({action})")
+    db.run("SET lock_timeout = '50ms'")
+    with pytest.raises(psycopg.errors.LockNotAvailable):
+        db.run("SELECT acteon.cancel(%s)", action)
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(killed.run, "SELECT acteon.cancel(%s)", action)
+        eventually(lambda: db.one(SOMEONE_WAITS))
+        db.run("SELECT pg_terminate_backend(%s, 30000)", killed.connection.info.backend_pid)
+        assert isinstance(waiting.exception(), psycopg.OperationalError)
+    first.run("ROLLBACK; SELECT acteon.resume('p')")
+    assert db.wait(action)["outcome"] == "Executed"

@@ -13,6 +13,10 @@ CREATE OR REPLACE FUNCTION acteon.wait(id bigint, timeout interval DEFAULT '30 s
 RETURNS jsonb LANGUAGE c AS 'MODULE_PATHNAME', 'acteon_wait';
 COMMENT ON FUNCTION acteon.wait IS 'Wait for the outcome of a committed action; NULL on timeout.';
 
+CREATE OR REPLACE FUNCTION acteon._require_autocommit()
+RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'acteon_require_autocommit';
+COMMENT ON FUNCTION acteon._require_autocommit IS 'Internal: fail inside a transaction block.';
+
 -- A procedure with a SET clause cannot commit, so every name here is qualified instead.
 CREATE OR REPLACE PROCEDURE acteon.send(
     provider text, payload jsonb, action_type text DEFAULT 'send', INOUT outcome jsonb DEFAULT NULL)
@@ -20,7 +24,8 @@ LANGUAGE plpgsql AS $$
 DECLARE
     id pg_catalog.int8 := acteon.dispatch(provider, payload, action_type);
 BEGIN
-    COMMIT;  -- send() needs autocommit: inside a transaction, use dispatch()
+    PERFORM acteon._require_autocommit();
+    COMMIT;
     outcome := acteon.wait(id);
     IF outcome IS NULL THEN
         RAISE WARNING 'action % has not finished yet', id

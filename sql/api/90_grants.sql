@@ -31,7 +31,8 @@ GRANT EXECUTE ON FUNCTION acteon._circuit_breakers, acteon._workers, acteon.diag
     acteon.fallback_chain, acteon.validate_fallback TO acteon_viewer;
 GRANT EXECUTE ON FUNCTION acteon.address_allowed TO acteon_viewer, acteon_tenant;
 
-GRANT EXECUTE ON ROUTINE acteon.dispatch, acteon.send, acteon.on_change TO acteon_dispatcher;
+GRANT EXECUTE ON ROUTINE acteon.dispatch, acteon.send, acteon._require_autocommit, acteon.on_change
+    TO acteon_dispatcher;
 
 GRANT SELECT ON acteon.actions, acteon.attempts, acteon.dead_letters
     TO acteon_dispatcher, acteon_operator;

@@ -14,7 +14,7 @@
 #include "core/wake.h"
 #include "health/stats.h"
 
-/* Beyond the time that two checks may take: one that is running, and then ours. */
+/* For a worker to start; with one, beyond two checks: one that is running, and then ours. */
 #define CHECK_PATIENCE_SECONDS 5
 #define CHECK_POLL_MS 100
 
@@ -149,7 +149,12 @@ await_check(const Provider *provider, int64 request)
 
 	while (!is_answered(provider, request))
 	{
-		if (TimestampDifferenceExceeds(started_at, GetCurrentTimestamp(), (int) (patience * 1000)))
+		bool working = database->workers[0].status.pid != 0 &&
+					   database->workers[0].status.state == WORKER_RUNNING;
+
+		if (TimestampDifferenceExceeds(
+				started_at, GetCurrentTimestamp(),
+				(int) ((working ? patience : CHECK_PATIENCE_SECONDS) * 1000)))
 			refuse_no_worker();
 		ConditionVariableTimedSleep(&database->progress, CHECK_POLL_MS, PG_WAIT_EXTENSION);
 	}
@@ -161,7 +166,7 @@ SQL_FUNCTION(acteon_check_health)
 	List *providers = provider_list(call_optional_text(fcinfo, 0));
 	int64 *requests = palloc(sizeof(int64) * (list_length(providers) + 1));
 
-	if (RecoveryInProgress() || !settings.enabled)
+	if (RecoveryInProgress())
 		refuse_no_worker();
 	for (int i = 0; i < list_length(providers); i++)
 		requests[i] = ask_for_check(list_nth(providers, i));

@@ -99,7 +99,7 @@ json_parse(const char *text)
 JsonShape
 json_shape(const char *text)
 {
-	JsonShape shape = {.values = 1};
+	JsonShape shape = {0};
 	bool quoted = false;
 	int depth = 0;
 

@@ -22,7 +22,7 @@ extern Jsonb *json_parse(const char *text);
 /* What parsing a text would cost, which its length does not tell. */
 typedef struct JsonShape
 {
-	int values;
+	int values; /* inside arrays and objects */
 	int depth;
 	long exponent; /* the largest, as a magnitude: 1e99999 prints as that many digits */
 } JsonShape;

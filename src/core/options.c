@@ -55,8 +55,8 @@ options_find(const OptionSet *set, const char *key)
 }
 
 /* The name most like the word; NULL only if there are none. */
-const char *
-options_nearest(const List *names, const char *word)
+static const char *
+nearest_name(const List *names, const char *word)
 {
 	const char *nearest = NULL;
 	int least = INT_MAX;
@@ -94,7 +94,7 @@ refuse_unknown(const OptionSet *set, const char *key)
 	if (set->sibling && options_find(set->sibling, key))
 		hint = psprintf("\"%s\" belongs in the %ss argument.", key, set->sibling->noun);
 	else if (names != NIL)
-		hint = psprintf("Did you mean \"%s\"?", options_nearest(names, key));
+		hint = psprintf("Did you mean \"%s\"?", nearest_name(names, key));
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 			errmsg("unknown %s \"%s\"", set->noun, key), errhint("%s", hint));
 }

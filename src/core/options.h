@@ -5,8 +5,6 @@
 #ifndef ACTEON_OPTIONS_H
 #define ACTEON_OPTIONS_H
 
-#include "nodes/pg_list.h"
-
 #include "core/json.h"
 
 typedef enum OptionType
@@ -50,7 +48,7 @@ typedef struct OptionSet
 
 extern Jsonb *options_merge(const OptionSet *set, const Jsonb *stored, const Jsonb *changes);
 extern const OptionSpec *options_find(const OptionSet *set, const char *key);
-extern const char *options_nearest(const List *names, const char *word);
+
 extern char *options_file_path(const JsonbValue *value);
 extern _Noreturn void options_refuse(const char *noun, const char *key, const char *detail);
 

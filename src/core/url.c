@@ -81,7 +81,8 @@ url_parse(const char *text, const char *schemes, Url *url)
 		take_parts(handle, url);
 	curl_url_cleanup(handle);
 
-	if (code == CURLUE_BAD_SCHEME || (code == CURLUE_OK && !scheme_is_listed(url->scheme, schemes)))
+	if (code == CURLUE_BAD_SCHEME || strstr(text, "://") == NULL ||
+		(code == CURLUE_OK && !scheme_is_listed(url->scheme, schemes)))
 		return psprintf("The URL's scheme must be one of: %s.", schemes);
 	if (code != CURLUE_OK)
 		return psprintf("The URL is not valid: %s.", curl_url_strerror(code));

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "commands/sequence.h"
 #include "common/hashfn.h"
 #include "storage/lmgr.h"
@@ -115,6 +116,18 @@ check_dedup_key(const char *key)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("argument \"dedup_key\" must not be empty"),
 				errhint("Pass NULL for an action that has no key."));
+}
+
+/* For send(), whose COMMIT would fail with a message that helps nobody. */
+SQL_FUNCTION(acteon_require_autocommit)
+{
+	if (IsTransactionBlock())
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_TRANSACTION_TERMINATION),
+			errmsg("acteon.send() cannot run inside a transaction block"),
+			errhint(
+				"Turn on autocommit, or use acteon.dispatch(), commit, and then acteon.wait()."));
+	PG_RETURN_VOID();
 }
 
 SQL_FUNCTION(acteon_dispatch)

@@ -149,6 +149,7 @@ set_destination(Easy *easy, const Request *request, const Destination *destinati
 	/* Both are set even when empty, or libcurl would take them from the environment. */
 	easy_set(easy, CURLOPT_PROXY, proxy->host ? proxy->origin : "");
 	easy_set(easy, CURLOPT_NOPROXY, "");
+	easy->proxied = proxy->host != NULL;
 	if (proxy->host)
 	{
 		easy_set(easy, CURLOPT_PROXYPORT, (long) proxy->port);
@@ -252,6 +253,10 @@ describe(const Easy *easy, const Request *request, CURLcode code)
 	/* libcurl calls one header of over 100 kB "out of memory". */
 	if (easy->header_bytes > MAX_HEADER_BYTES || code == CURLE_OUT_OF_MEMORY)
 		return "the reply's headers are too large";
+	if (code == CURLE_USE_SSL_FAILED)
+		return psprintf("%s Option \"starttls\" requires it.", message);
+	if (code == CURLE_COULDNT_CONNECT && easy->proxied)
+		return psprintf("the proxy: %s", message);
 	if (alias)
 		return psprintf("%.*s%s%s", (int) (alias - message), message, request->url.host,
 						alias + strlen(easy->alias));

@@ -27,7 +27,8 @@ typedef struct Easy
 	struct curl_slist *resolve;
 	struct curl_slist *connect_to;
 	const char *alias; /* the name under which libcurl knows the target's addresses */
-	bool broken;	   /* it could not be set up */
+	bool proxied;
+	bool broken; /* it could not be set up */
 
 	int socket;		   /* the last one opened */
 	int socket_before; /* the one before it */

@@ -104,27 +104,44 @@ set_envelope(Request *request, const MailAddress *sender, const List *recipients
 }
 
 static bool
-has_address_fields(const Jsonb *payload)
+has_other_fields(const Jsonb *payload)
 {
-	return json_get(payload, "to") || json_get(payload, "cc") || json_get(payload, "bcc");
+	static const char *const mail_fields[] = {"to",		 "cc",	 "bcc",		 "reply_to",
+											  "subject", "body", "html_body"};
+
+	json_foreach(field, json_root(payload))
+	{
+		bool known = false;
+
+		for (size_t i = 0; i < lengthof(mail_fields); i++)
+			known |= strcmp(field.key, mail_fields[i]) == 0;
+		if (!known)
+			return true;
+	}
+	return false;
 }
 
+/* "payload" is NULL if it is not an object. */
 static void
 add_content(StringInfo message, const Action *action, const Jsonb *payload)
 {
 	const char *subject = text_field(payload, "subject");
 	const char *text = text_field(payload, "body");
 	const char *html = text_field(payload, "html_body");
+	bool has_body = text || html;
 
-	if (subject == NULL && text == NULL && html == NULL)
+	if (!has_body && (payload == NULL || has_other_fields(payload)))
 	{
-		if (has_address_fields(payload))
-			refuse_field("body", "A message needs \"subject\", \"body\" or \"html_body\".");
-
 		/* Not meant as mail: it comes from a trigger, or from a webhook that fell back. */
-		subject = text_to_utf8(psprintf("%s: %s", action->provider, action->type));
+		if (json_get(payload, "bcc"))
+			refuse_field("body",
+						 "Without one the payload is shown as JSON, which would reveal \"bcc\".");
 		text = text_to_utf8(action->payload);
+		if (subject == NULL)
+			subject = text_to_utf8(psprintf("%s: %s", action->provider, action->type));
 	}
+	else if (!has_body && subject == NULL)
+		refuse_field("body", "A message needs \"subject\", \"body\" or \"html_body\".");
 	if (subject && strlen(subject) > MAX_HEADER_TEXT)
 		refuse_field("subject", "It is too long.");
 	mime_add_subject(message, subject ? subject : "");
@@ -146,7 +163,7 @@ build_check(const Provider *provider, const Access *access, Request *request)
 static void
 build(const Provider *provider, const Access *access, const Action *action, Request *request)
 {
-	Jsonb *payload = provider_parse_payload(action->payload);
+	Jsonb *payload = action->payload[0] == '{' ? provider_parse_payload(action->payload) : NULL;
 	List *from = address_field(provider->options, "from");
 	List *to = address_field(json_get(payload, "to") ? payload : provider->options, "to");
 	List *cc = address_field(payload, "cc");

@@ -86,16 +86,16 @@ read_common_options(Provider *provider)
 const ProviderKind *
 provider_kind(const char *name)
 {
-	List *names = NIL;
-
 	for (size_t i = 0; i < lengthof(kinds); i++)
 		if (pg_strcasecmp(kinds[i]->name, name) == 0)
 			return kinds[i];
-	for (size_t i = 0; i < lengthof(kinds); i++)
-		names = lappend(names, unconstify(char *, kinds[i]->name));
+
+	const char *names = kinds[0]->name;
+
+	for (size_t i = 1; i < lengthof(kinds); i++)
+		names = psprintf("%s, %s", names, kinds[i]->name);
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("unknown provider kind \"%s\"", name),
-			errhint("Did you mean \"%s\"?", options_nearest(names, name)));
+			errmsg("unknown provider kind \"%s\"", name), errhint("The kinds are: %s.", names));
 }
 
 static void
@@ -240,7 +240,7 @@ provider_parse_payload(const char *json)
 {
 	if (json_shape(json).values > MAX_PARSED_VALUES)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("a payload that is not sent as JSON may have at most %d values",
+				errmsg("a payload for a form, a query or a mail may have at most %d values",
 					   MAX_PARSED_VALUES));
 	return json_parse(json);
 }

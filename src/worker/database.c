@@ -7,7 +7,7 @@
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
-#include "catalog/pg_database.h"
+
 #include "catalog/pg_db_role_setting.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
@@ -15,6 +15,7 @@
 #include "utils/array.h"
 #include "utils/fmgroids.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 #include "core/store.h"
 #include "worker/database.h"
@@ -35,6 +36,22 @@ database_is_wanted_alone(Oid database)
 		return true;
 	LockRelease(&tag, RowExclusiveLock, true);
 	return false;
+}
+
+/* A session in a template would get in the way of each CREATE DATABASE. */
+bool
+database_takes_workers(const FormData_pg_database *row)
+{
+	/* A limit below -1 marks a database whose DROP was interrupted. */
+	return row->datallowconn && !row->datistemplate && row->datconnlimit >= -1;
+}
+
+static bool
+still_takes_workers(void)
+{
+	HeapTuple tuple = SearchSysCacheCopy1(DATABASEOID, ObjectIdGetDatum(MyDatabaseId));
+
+	return HeapTupleIsValid(tuple) && database_takes_workers((Form_pg_database) GETSTRUCT(tuple));
 }
 
 static bool
@@ -136,7 +153,7 @@ database_state(void)
 	char *version = schema_installed_version();
 	bool enabled = settings.enabled;
 
-	if (version == NULL || schema_is_gone())
+	if (version == NULL || schema_is_gone() || !still_takes_workers())
 		return WORKER_STOPPING;
 	if (strcmp(version, ACTEON_VERSION) != 0)
 		return WORKER_OUTDATED;

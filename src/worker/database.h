@@ -5,9 +5,12 @@
 #ifndef ACTEON_DATABASE_H
 #define ACTEON_DATABASE_H
 
+#include "catalog/pg_database.h"
+
 #include "core/shared.h"
 
 extern bool database_is_wanted_alone(Oid database);
+extern bool database_takes_workers(const FormData_pg_database *row);
 extern WorkerState database_state(void);
 
 #endif

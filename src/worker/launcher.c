@@ -102,9 +102,7 @@ list_databases(void)
 
 		database->exists = true;
 		database->name = row->datname;
-
-		/* A limit below -1 marks a database whose DROP was interrupted. */
-		database->connectable = row->datallowconn && !row->datistemplate && row->datconnlimit >= -1;
+		database->connectable = database_takes_workers(row);
 	}
 	table_endscan(scan);
 	table_close(catalog, AccessShareLock);

@@ -30,7 +30,7 @@ def test_send_dispatches_commits_and_waits(db, receiver):
     db.provider("p", receiver.url)
     assert db.one("""CALL acteon.send('p', '{"a": 1}')""")["outcome"] == "Executed"
     db.run("BEGIN")
-    with pytest.raises(psycopg.errors.InvalidTransactionTermination, match=r"send"):
+    with pytest.raises(psycopg.errors.InvalidTransactionTermination, match="autocommit"):
         db.run("CALL acteon.send('p', '2')")
     db.run("ROLLBACK")
     assert db.drain() == {"executed": 1}

@@ -1,5 +1,6 @@
 """Mail, sent to a real SMTP server and parsed back by Python's email package."""
 
+import json
 from email.header import decode_header, make_header
 
 import pytest
@@ -110,8 +111,9 @@ def test_the_portable_payload_goes_to_the_default_recipients(deliver):
     assert (mail.recipients, mail.message.get_content_type()) == (["ops@example.com"], "text/html")
 
 
-def test_a_payload_that_is_not_mail_is_sent_as_its_json(deliver):
-    assert text_of(deliver({"order": 7}, to="ops@example.com").message) == '{"order": 7}\n'
+@pytest.mark.parametrize("payload", [{"order": 7}, {"subject": "Maths", "grade": 2}, [1] * 20_000])
+def test_a_payload_that_is_not_mail_is_sent_as_its_json(deliver, payload):
+    assert json.loads(text_of(deliver(payload, to="ops@example.com").message)) == payload
 
 
 @pytest.mark.parametrize(
@@ -125,6 +127,7 @@ def test_a_payload_that_is_not_mail_is_sent_as_its_json(deliver):
         ({"to": None}, "to"),
         ({"subject": {"a": 1}}, "subject"),
         ({"subject": None, "body": None}, "body"),
+        ({"body": None, "bcc": "hidden@example.com", "other": 1}, "body"),
     ],
     ids=repr,
 )

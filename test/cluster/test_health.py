@@ -152,3 +152,9 @@ def test_each_minute_with_traffic_becomes_a_row_of_history(db):
     db.run(f"SELECT {report} FROM generate_series(1, 100) n")
     rows = eventually(lambda: db.rows("TABLE acteon.provider_history"), timeout=90)
     assert rows == [(minute, "p", 100, 10, 50.5, 50, 95, 99)]
+
+
+def test_check_health_follows_the_worker_and_not_the_session(db):
+    db.provider("p", None, "log")
+    db.run("SET acteon.enabled = off")
+    assert db.one("SELECT healthy FROM acteon.check_health()") is True

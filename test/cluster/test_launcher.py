@@ -168,3 +168,12 @@ def test_a_databases_own_settings_do_not_hinder_the_worker(db, mailbox, setting)
     db.run("SELECT pg_terminate_backend(%s, 30000)", worker)
     assert db.send("p", {"to": "nobody"})["error"]["code"] == "invalid_payload"
     assert db.send("p", {"to": "a@example.com", "body": "Hi."})["outcome"] == "Executed"
+
+
+def test_a_template_database_has_no_worker(db):
+    db.worker()
+    db.run(f"ALTER DATABASE {db.name} IS_TEMPLATE true")
+    eventually(lambda: not db.rows("TABLE acteon.workers"))
+    assert "template" in db.rows(PROBLEMS)[0].hint
+    db.run(f"ALTER DATABASE {db.name} IS_TEMPLATE false")
+    assert db.worker()

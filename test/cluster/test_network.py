@@ -173,3 +173,9 @@ def test_a_health_check_goes_beyond_the_proxy(db, new_receiver, receiver, dead_a
     db.provider("down", f"http://{dead_address}")
     db.provider("up", receiver.url)
     assert db.column("SELECT healthy FROM acteon.check_health()") == [False, True]
+
+
+def test_a_proxy_that_is_down_is_named_as_the_cause(db, receiver, dead_address):
+    db.set("acteon.proxy", f"http://{dead_address}")
+    db.provider("p", receiver.url)
+    assert db.send("p")["error"]["message"].startswith("the proxy:")

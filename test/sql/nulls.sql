@@ -34,7 +34,7 @@ FROM calls WHERE argument NOT IN (TABLE optional) ORDER BY argument COLLATE "C";
 
 -- The last two go on to wait for a commit, which cannot happen here.
 SELECT is(left(pg_temp.failure(statement), 8),
-          CASE argument WHEN 'check_health.provider' THEN '55000: p' WHEN 'send.outcome' THEN '2D000: i'
+          CASE argument WHEN 'check_health.provider' THEN '55000: p' WHEN 'send.outcome' THEN '2D000: a'
                         ELSE 'no error' END, argument || ' may be null')
 FROM calls JOIN optional USING (argument) ORDER BY argument COLLATE "C";
 

@@ -47,7 +47,7 @@ SELECT is(acteon.trip($$it's "q" \ ; --$$) ->> 'provider', $$it's "q" \ ; --$$, 
 SELECT pg_temp.fails($$SELECT pg_temp.hook(E'a\nb')$$, '22023:%"name"%', 'a line break in a name is refused');
 SELECT pg_temp.fails($$SELECT pg_temp.hook('')$$, '22023:%"name"%', 'an empty name is refused');
 SELECT pg_temp.fails($$SELECT pg_temp.hook(repeat('x', 201))$$, '54000:%"name"%', 'a long name is past a limit');
-SELECT pg_temp.fails($$SELECT acteon.create_provider('x', 'webook')$$, '22023:%Did you mean "webhook"?',
+SELECT pg_temp.fails($$SELECT acteon.create_provider('x', 'webook')$$, '22023:%The kinds are: webhook, email%',
     'an unknown kind gets a hint');
 
 SELECT pg_temp.hook('m', '{"url": "https://me:pw@127.0.0.1:1/p?key=abc&bare", "health_url": "http://key@127.0.0.1:1/h"}');

@@ -9,7 +9,7 @@ SELECT is(coalesce(string_agg(name, ' ' ORDER BY name COLLATE "C") FILTER (WHERE
           'for ' || expected.who)
 FROM (VALUES
     ('admin', '_masked alter_provider create_provider drop_provider providers'),
-    ('admin dispatcher', 'dispatch on_change send'),
+    ('admin dispatcher', '_require_autocommit dispatch on_change send'),
     ('admin operator', 'check_health pause replay replay_all reset reset_stats resume trip'),
     ('admin dispatcher operator', '_in_flight _outcome actions attempts cancel dead_letters outcome permit report wait'),
     ('admin operator viewer', '_circuit_breakers _workers breaker_events circuit_breakers diagnose fallback_chain provider_history validate_fallback workers'),

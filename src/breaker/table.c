@@ -7,9 +7,7 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "funcapi.h"
-#include "utils/json.h"
 
 #include "breaker/table.h"
 #include "core/call.h"
@@ -195,7 +193,6 @@ static void
 announce(const Provider *provider, const BreakerTransition *transition, const char *category)
 {
 	JsonBuilder out = {0};
-	int utc = 0;
 
 	json_begin_object(&out, NULL);
 	json_add_text(&out, "event", "breaker");
@@ -203,9 +200,7 @@ announce(const Provider *provider, const BreakerTransition *transition, const ch
 	json_add_text(&out, "from_state", breaker_state_name(transition->from));
 	json_add_text(&out, "to_state", breaker_state_name(transition->to));
 	json_add_text(&out, "reason_category", category);
-	json_add_text(
-		&out, "at",
-		JsonEncodeDateTime(NULL, TimestampTzGetDatum(transition->at), TIMESTAMPTZOID, &utc));
+	json_add_time(&out, "at", transition->at);
 	json_end_object(&out);
 	transaction_notify(BREAKER_CHANNEL, json_finish_text(&out));
 }

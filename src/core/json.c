@@ -4,7 +4,10 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "utils/builtins.h"
+#include "utils/json.h"
+#include "utils/timestamp.h"
 
 #include "compat.h"
 #include "core/json.h"
@@ -233,6 +236,16 @@ void
 json_add_text(JsonBuilder *builder, const char *key, const char *text)
 {
 	json_add(builder, key, json_string_value(text));
+}
+
+/* In ISO 8601 and UTC, whatever the session's time zone. */
+void
+json_add_time(JsonBuilder *builder, const char *key, TimestampTz at)
+{
+	int utc = 0;
+
+	json_add_text(builder, key,
+				  JsonEncodeDateTime(NULL, TimestampTzGetDatum(at), TIMESTAMPTZOID, &utc));
 }
 
 /* After the outermost object or array has been ended. */

@@ -5,6 +5,7 @@
 #ifndef ACTEON_JSON_H
 #define ACTEON_JSON_H
 
+#include "datatype/timestamp.h"
 #include "utils/jsonb.h"
 
 /* Reading.  A NULL object is an empty one, and JSON null is a missing key. */
@@ -60,6 +61,7 @@ extern void json_begin_array(JsonBuilder *builder, const char *key);
 extern void json_end_array(JsonBuilder *builder);
 extern void json_add(JsonBuilder *builder, const char *key, const JsonbValue *value);
 extern void json_add_text(JsonBuilder *builder, const char *key, const char *text);
+extern void json_add_time(JsonBuilder *builder, const char *key, TimestampTz at);
 extern Jsonb *json_finish(JsonBuilder *builder);
 extern char *json_finish_text(JsonBuilder *builder);
 

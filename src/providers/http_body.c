@@ -4,9 +4,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
-#include "utils/json.h"
-
 #include "providers/http_body.h"
 
 #define MAX_FORM_BYTES (16 * 1024 * 1024)
@@ -36,7 +33,6 @@ http_body_full_action(const Action *action)
 {
 	JsonBuilder out = {0};
 	JsonbValue *metadata = json_get(action->options, "metadata");
-	int utc = 0;
 
 	json_begin_object(&out, NULL);
 	json_add(&out, "namespace", json_get(action->options, "namespace"));
@@ -44,9 +40,7 @@ http_body_full_action(const Action *action)
 	json_add_text(&out, "provider", action->provider);
 	json_add_text(&out, "action_type", action->type);
 	json_add(&out, "metadata", metadata ? metadata : json_root(json_parse("{}")));
-	json_add_text(
-		&out, "created_at",
-		JsonEncodeDateTime(NULL, TimestampTzGetDatum(action->created_at), TIMESTAMPTZOID, &utc));
+	json_add_time(&out, "created_at", action->created_at);
 	json_end_object(&out);
 	return psprintf("{\"id\": %lld, \"message_id\": \"%s\", \"payload\": %s, %s",
 					(long long) action->id, action->message_id, action->payload,

@@ -179,3 +179,8 @@ def test_a_proxy_that_is_down_is_named_as_the_cause(db, receiver, dead_address):
     db.set("acteon.proxy", f"http://{dead_address}")
     db.provider("p", receiver.url)
     assert db.send("p")["error"]["message"].startswith("the proxy:")
+
+
+def test_localhost_needs_no_dns_server(db, receiver):
+    db.provider("p", f"http://LocalHost:{receiver.port}", max_retries=0)
+    assert db.send("p")["outcome"] == "Executed"

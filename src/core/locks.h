@@ -57,12 +57,17 @@ locks_release(LockPurpose purpose, uint32 key)
 	LockRelease(&tag, ExclusiveLock, false);
 }
 
+static inline uint32
+locks_hash(const char *text)
+{
+	return hash_bytes((const unsigned char *) text, (int) strlen(text));
+}
+
 /* By name, so it can be taken before the row is read; folded, so a transaction holds few. */
 static inline void
 locks_take_queue(const char *provider, LOCKMODE mode)
 {
-	locks_take(LOCKS_QUEUE,
-			   hash_bytes((const unsigned char *) provider, (int) strlen(provider)) % 1024, mode);
+	locks_take(LOCKS_QUEUE, locks_hash(provider) % 1024, mode);
 }
 
 #endif

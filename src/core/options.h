@@ -48,7 +48,6 @@ typedef struct OptionSet
 
 extern Jsonb *options_merge(const OptionSet *set, const Jsonb *stored, const Jsonb *changes);
 extern const OptionSpec *options_find(const OptionSet *set, const char *key);
-
 extern char *options_file_path(const JsonbValue *value);
 extern _Noreturn void options_refuse(const char *noun, const char *key, const char *detail);
 

@@ -119,6 +119,15 @@ enter_target(Job *job, Lane *target, TimestampTz now)
 	LWLockRelease(&target->shared->lock);
 }
 
+/* A JSON payload is usually sent from where it lies, and is charged for already. */
+static int64
+bytes_beyond_payload(const Request *request, const Action *action)
+{
+	if (request->body.data == action->payload)
+		return 0;
+	return request->body.length + (request->url.query ? (int64) strlen(request->url.query) : 0);
+}
+
 /* For a job that has begun, and holds a ticket from the target's breaker. */
 void
 attempt_start(Job *job, Lane *target, TimestampTz now)
@@ -139,13 +148,9 @@ attempt_start(Job *job, Lane *target, TimestampTz now)
 
 	bool built = access_build(job->exchange, job->provider, &action, &job->verdict);
 
-	const Request *request = &job->exchange->request;
-
-	if (request->body.data != action.payload)
-		job_charge(job, request->body.length +
-							(request->url.query ? (int64) strlen(request->url.query) : 0));
+	job_charge(job, bytes_beyond_payload(&job->exchange->request, &action));
 	if (built)
-		transfer_start(request, on_reply, job);
+		transfer_start(&job->exchange->request, on_reply, job);
 	MemoryContextSwitchTo(caller);
 	if (!built)
 		conclude(job);

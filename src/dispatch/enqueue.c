@@ -9,7 +9,6 @@
 
 #include "access/xact.h"
 #include "commands/sequence.h"
-#include "common/hashfn.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
@@ -57,7 +56,7 @@ static int64
 claim_dedup_key(const Provider *provider, const char *key, bool *is_new)
 {
 	Store *keys = store_open(TABLE_DEDUP, STORE_WRITE);
-	uint32 hash = hash_bytes((const unsigned char *) key, (int) strlen(key));
+	uint32 hash = locks_hash(key);
 	StoreKey wanted[] = {KEY_EQ(CStringGetTextDatum(key)),
 						 KEY_EQ(CStringGetTextDatum(provider->name)),
 						 KEY_EQ(ObjectIdGetDatum(GetUserId()))};

@@ -192,7 +192,8 @@ job_begin(Job *job)
 		forget(job);
 		return false;
 	}
-	pg_memory_barrier();
+
+	/* The lock inside shared_flight_begin() orders this read after any cancel() that has left. */
 	if (pg_atomic_read_u64(&lane->shared->cancels) != lane->cancels)
 	{
 		shared_flight_end(job->id);

@@ -161,11 +161,14 @@ mime_add_body(StringInfo out, const char *text, const char *html, const char *un
 	char *boundary = psprintf("=_%s", unique);
 
 	appendStringInfoString(out, "MIME-Version: 1.0" CRLF);
-	if (text == NULL || html == NULL)
+	if (html == NULL)
 	{
-		const char *only = html ? html : text;
-
-		add_part(out, html ? "html" : "plain", only ? only : "", boundary);
+		add_part(out, "plain", text ? text : "", boundary);
+		return;
+	}
+	if (text == NULL)
+	{
+		add_part(out, "html", html, boundary);
 		return;
 	}
 	appendStringInfo(

@@ -239,3 +239,10 @@ def test_two_transactions_cannot_close_a_cycle(db, level):
         first.run("COMMIT")
         with pytest.raises(psycopg.errors.InvalidParameterValue, match="cycle"):
             closing.result()
+
+
+def test_the_success_threshold_follows_its_setting(db, receiver):
+    db.set("acteon.success_threshold", 3)
+    half_open(db, "p", receiver.url)
+    states = [db.send("p") and db.breaker("p").state for _ in range(3)]
+    assert states == ["half_open", "half_open", "closed"]

@@ -8,6 +8,7 @@ import subprocess
 import time
 from urllib.parse import parse_qs, urlsplit
 
+import psycopg
 import pytest
 
 from harness.cluster import ROOT
@@ -214,3 +215,10 @@ def test_a_payload_that_would_explode_as_a_form_is_refused(db, receiver, payload
     db.provider("p", receiver.url, content_type="application/x-www-form-urlencoded")
     error = db.send("p", payload)["error"]
     assert error["code"] == "invalid_payload" and limit in error["message"]
+
+
+def test_a_provider_has_at_most_a_hundred_headers(db, receiver):
+    headers = {f"X-{number}": "1" for number in range(100)}
+    db.provider("p", receiver.url, headers=headers)
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="at most 100 headers"):
+        db.alter("p", headers={**headers, "X-More": "1"})

@@ -17,7 +17,7 @@ REGRESS = $(sort $(notdir $(basename $(wildcard test/sql/*.sql))))
 REGRESS_OPTS = --inputdir=test --load-extension=pgtap --load-extension=acteon
 
 # These targets install what they lack, so they must work before PGXS is there.
-SELF_CONTAINED = demo playground test lint bench
+SELF_CONTAINED = demo playground screenshot test lint bench
 
 PG_CONFIG ?= pg_config
 ifneq ($(filter-out $(SELF_CONTAINED),$(or $(MAKECMDGOALS),all)),)
@@ -30,6 +30,7 @@ endif
 $(OBJS): $(ACTEON_HEADERS)
 src/http/openapi.o: src/http/schemas.json
 src/http/docs_page.o: src/http/docs.css
+src/http/dashboard.o: $(wildcard src/http/ui/*)
 
 $(ACTEON_SQL): $(sort $(wildcard sql/schema/*.sql)) $(sort $(wildcard sql/api/*.sql))
 	printf '%s\n' '\echo Use "CREATE EXTENSION acteon" to load this file. \quit' | cat - $^ > $@

@@ -74,6 +74,14 @@ need_for_building() {
 	need "${@//PG/$major}"
 }
 
+need_npm_packages() {
+	command -v npm >/dev/null || need nodejs npm
+	if [ package-lock.json -nt node_modules/.package-lock.json ]; then
+		echo "Installing npm packages into node_modules"
+		npm ci --no-audit --no-fund --ignore-scripts --loglevel=error
+	fi
+}
+
 build() {
 	echo "Building acteon"
 	make -s -j"$(nproc)" all

@@ -80,13 +80,15 @@ SELECT * FROM (
     SELECT q.id, q.message_id, p.name AS provider, q.action_type, q.payload,
            CASE WHEN acteon._in_flight(q.id) THEN 'in_flight' ELSE 'queued' END AS status,
            q.attempts, NULL::jsonb AS outcome, q.created_at, q.due_at AS next_attempt_at,
-           NULL::timestamptz AS finished_at, q.owner, q.dedup_key, q.options, NULL::"char" AS keep
+           NULL::timestamptz AS finished_at, q.owner, q.dedup_key, q.options, NULL::"char" AS keep,
+           NULL AS cause
     FROM acteon._queue q LEFT JOIN acteon._provider p ON p.id = q.provider_id
     UNION ALL
     SELECT id, message_id, provider, action_type, payload, status, attempts,
            acteon._outcome(status, provider, last_provider, attempts, status_code, error_code,
                            error, retryable, truncated, body, chain),
-           created_at, NULL, finished_at, owner, dedup_key, options, keep
+           created_at, NULL, finished_at, owner, dedup_key, options, keep,
+           CASE status WHEN 'failed' THEN error_code ELSE status END
     FROM acteon._result
 ) a
 WHERE (SELECT pg_has_role('acteon_operator', 'USAGE')) OR pg_has_role(owner, 'USAGE');
@@ -100,7 +102,7 @@ COMMENT ON VIEW acteon.actions IS 'Actions, queued and finished: your own, or al
 
 CREATE OR REPLACE VIEW acteon.dead_letters WITH (security_barrier) AS
 SELECT id, message_id, provider, action_type, payload::jsonb, status, attempts, outcome, created_at,
-       next_attempt_at, finished_at, owner, dedup_key, coalesce(options, '{}') AS options
+       next_attempt_at, finished_at, owner, dedup_key, coalesce(options, '{}') AS options, cause
 FROM acteon._visible_action
 WHERE keep = 'd';
 COMMENT ON VIEW acteon.dead_letters IS 'Actions that ended failed or circuit_open, until replayed or expired.';

@@ -31,7 +31,8 @@ COMMENT ON FUNCTION acteon.report IS 'Say how a permitted call went. Returns the
 CREATE OR REPLACE FUNCTION acteon._circuit_breakers()
 RETURNS TABLE (provider text, state text, failure_threshold integer, success_threshold integer,
                recovery_timeout_seconds float8, fallback_provider text, consecutive_failures integer,
-               consecutive_successes integer, retry_at timestamptz, changed_at timestamptz)
+               consecutive_successes integer, retry_at timestamptz, changed_at timestamptz,
+               when_open text)
 LANGUAGE c AS 'MODULE_PATHNAME', 'acteon_circuit_breakers';
 COMMENT ON FUNCTION acteon._circuit_breakers IS 'Internal: the rows of acteon.circuit_breakers.';
 

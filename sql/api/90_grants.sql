@@ -53,6 +53,11 @@ GRANT EXECUTE ON FUNCTION acteon.check_now, acteon.test_monitor, acteon.pause_mo
     acteon.resume_monitor TO acteon_operator, acteon_tenant;
 GRANT EXECUTE ON FUNCTION acteon.create_monitor, acteon.alter_monitor, acteon.drop_monitor TO acteon_tenant;
 
+GRANT SELECT ON acteon._traffic TO acteon_viewer;
+GRANT EXECUTE ON FUNCTION acteon._unstored_minutes TO acteon_viewer;
+GRANT SELECT ON acteon._visible_rollup TO acteon_viewer, acteon_tenant;
+GRANT EXECUTE ON FUNCTION acteon._span, acteon._monitor_history TO acteon_viewer, acteon_tenant;
+
 GRANT SELECT ON acteon.signals TO acteon_viewer, acteon_reporter;
 GRANT EXECUTE ON FUNCTION acteon._signals, acteon.probe TO acteon_viewer, acteon_reporter;
 GRANT EXECUTE ON FUNCTION acteon.register_signal, acteon.unregister_signal, acteon.heartbeat,

@@ -72,6 +72,7 @@ view_row(const Provider *provider, const Breaker *breaker)
 	if (breaker->state == BREAKER_OPEN)
 		row_set(&row, 8, TimestampTzGetDatum(breaker->changed_at + rules.recovery_timeout));
 	row_set(&row, 9, TimestampTzGetDatum(breaker->changed_at));
+	row_set_text(&row, 10, provider->hold_when_open ? "hold" : "reject");
 	return row;
 }
 

@@ -48,6 +48,15 @@ stats_latency(const SharedProvider *shared)
 	return latest_percentiles(shared, shared->traffic.requests);
 }
 
+MinuteSummary
+stats_this_minute(const SharedProvider *shared)
+{
+	MinuteSummary summary = shared->this_minute;
+
+	summary.latency = latest_percentiles(shared, summary.traffic.requests);
+	return summary;
+}
+
 static void
 finish_minute_before(SharedProvider *shared, TimestampTz now)
 {
@@ -55,8 +64,7 @@ finish_minute_before(SharedProvider *shared, TimestampTz now)
 
 	if (current->traffic.requests == 0 || now < current->minute + USECS_PER_MINUTE)
 		return;
-	current->latency = latest_percentiles(shared, current->traffic.requests);
-	shared->last_minute = *current;
+	shared->last_minute = stats_this_minute(shared);
 	*current = (MinuteSummary){0};
 }
 

@@ -18,6 +18,7 @@ extern void stats_add_to_bucket(int64 *buckets, int64 us);
 extern void stats_count(SharedProvider *shared, const char *error, int64 latency_us,
 						TimestampTz now);
 extern Percentiles stats_latency(const SharedProvider *shared);
+extern MinuteSummary stats_this_minute(const SharedProvider *shared);
 extern void stats_reset(SharedProvider *shared);
 
 /* These take the lock themselves. */

@@ -16,9 +16,10 @@
 #include "net/loop.h"
 
 #define MAX_BODY (17 * 1024 * 1024) /* a payload of 16 MB, and the rest */
-#define MAX_LARGE_BODIES                                                                           \
-	(INT64CONST(128) * 1024 * 1024) /* together; and as much again for replies */
 #define EXECUTOR_PATIENCE SECONDS(3)
+
+/* Together; and as much again for replies. */
+#define MAX_LARGE_BODIES (INT64CONST(128) * 1024 * 1024)
 
 #define REFUSAL(status, code, message)                                                             \
 	{                                                                                              \
@@ -139,9 +140,8 @@ prepare_response(Visit *visit, HttpPage page)
 	MHD_add_response_header(response, "Content-Type", page.content_type);
 	MHD_add_response_header(response, "Cache-Control", "no-store");
 	MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
-	if (strncmp(page.content_type, "text/html", 9) == 0)
-		MHD_add_response_header(response, "Content-Security-Policy",
-								"default-src 'none'; style-src 'unsafe-inline'");
+	if (page.policy)
+		MHD_add_response_header(response, "Content-Security-Policy", page.policy);
 	if (page.status == 401)
 		MHD_add_response_header(response, "WWW-Authenticate", "Bearer");
 	if (page.status == 405)
@@ -167,7 +167,9 @@ judge_headers(const Visit *visit)
 		return &too_many;
 	if (route == NULL)
 		return visit->match.allow[0] ? &no_method : &no_route;
-	if (pages_get(route).status == 0 && header(visit, "Authorization") == NULL &&
+	if (pages_get(route, visit->uri).status == 404)
+		return &no_route;
+	if (pages_get(route, visit->uri).status == 0 && header(visit, "Authorization") == NULL &&
 		!(route->kind == ROUTE_METRICS && settings.metrics_public))
 		return &no_token;
 	return length && strtoull(length, NULL, 10) > MAX_BODY ? &too_large : NULL;
@@ -232,7 +234,8 @@ front_on_request(void *arg, struct MHD_Connection *connection, const char *path,
 		return visit->length > (size_t) 2 * MAX_BODY ? MHD_NO : MHD_YES;
 	}
 
-	HttpPage page = visit->refusal ? *visit->refusal : pages_get(route_at(visit->match.route));
+	HttpPage page =
+		visit->refusal ? *visit->refusal : pages_get(route_at(visit->match.route), visit->uri);
 
 	if (visit->status == 0 && page.status != 0)
 		prepare_response(visit, page);
@@ -250,8 +253,7 @@ answer(Visit *visit, HttpPage page)
 	dlist_delete(&visit->node);
 	waiting--;
 
-	/* A reply is kept until its client has read it.  One that tells of an effect is never refused.
-	 */
+	/* A reply is kept until it is read.  One that tells of an effect is never refused. */
 	if (charge_of(page.body.length) > 0 && large_reply_bytes >= MAX_LARGE_BODIES &&
 		strcmp(route_at(visit->match.route)->method, "GET") == 0)
 		page = no_room;

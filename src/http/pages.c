@@ -9,6 +9,7 @@
 #include "utils/memutils.h"
 
 #include "health/signal.h"
+#include "http/dashboard.h"
 #include "http/openapi.h"
 #include "http/pages.h"
 #include "net/loop.h"
@@ -34,6 +35,7 @@ pages_reload(void)
 
 	replace(&openapi, 200, "application/json", json_text(json_root(document)));
 	replace(&docs, 200, "text/html; charset=utf-8", openapi_page(document));
+	docs.policy = "default-src 'none'; style-src 'unsafe-inline'";
 }
 
 /* Just before requests are served. */
@@ -60,8 +62,10 @@ pages_refresh_probes(void)
 
 /* With status 0 if the route is the executor's. */
 HttpPage
-pages_get(const Route *route)
+pages_get(const Route *route, const char *uri)
 {
+	if (route->kind == ROUTE_DASHBOARD)
+		return dashboard_file(route_path_value(route, uri, 0));
 	if (route->kind == ROUTE_PROBE)
 		return probes[route->probe];
 	if (route->kind == ROUTE_OPENAPI)

@@ -12,10 +12,11 @@ typedef struct HttpPage
 	int status;
 	const char *content_type;
 	Bytes body;
+	const char *policy; /* its Content-Security-Policy; may be NULL */
 } HttpPage;
 
 extern void pages_reload(void);
 extern void pages_refresh_probes(void);
-extern HttpPage pages_get(const Route *route);
+extern HttpPage pages_get(const Route *route, const char *uri);
 
 #endif

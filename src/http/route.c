@@ -9,7 +9,8 @@
 #include "core/settings.h"
 #include "http/route.h"
 
-static const Route *const tables[] = {routes_of_server, routes_of_delivery, routes_of_monitors};
+static const Route *const tables[] = {routes_of_server, routes_of_providers, routes_of_delivery,
+									  routes_of_monitors};
 
 /* NULL past the last. */
 const Route *

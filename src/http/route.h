@@ -55,7 +55,8 @@ typedef enum RouteKind
 	/* The listener answers these by itself, to anyone. */
 	ROUTE_PROBE,
 	ROUTE_OPENAPI,
-	ROUTE_DOCS
+	ROUTE_DOCS,
+	ROUTE_DASHBOARD
 } RouteKind;
 
 /* In all of a route's SQL, $1 is its first field, and so on.  A table of these ends with {0}. */
@@ -97,6 +98,14 @@ typedef struct Route
 			.most = ROUTE_MAX_PAGE                                                                 \
 	}
 
+#define ROUTE_SPAN(name, otherwise)                                                                \
+	{                                                                                              \
+		name, IN_QUERY, FIELD_TEXT,                                                                \
+			"The last hour by the minute, day by the hour, week by six hours, or month by the "    \
+			"day.",                                                                                \
+			NULL, otherwise, .choices = "hour, day, week, month"                                   \
+	}
+
 typedef struct RouteMatch
 {
 	int route;		/* -1 if there is none */
@@ -104,6 +113,7 @@ typedef struct RouteMatch
 } RouteMatch;
 
 extern const Route routes_of_server[];
+extern const Route routes_of_providers[];
 extern const Route routes_of_delivery[];
 extern const Route routes_of_monitors[];
 

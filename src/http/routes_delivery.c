@@ -1,39 +1,15 @@
 /*
  * routes_delivery.c
- *	  The routes of providers, breakers and actions.
+ *	  The routes of actions and dead letters.
  */
 #include "postgres.h"
 
 #include "http/route.h"
 
 /* clang-format off */
-#define PROVIDER {"provider", IN_PATH, FIELD_TEXT, "The provider.", "\"email\""}
 #define ACTION {"id", IN_PATH, FIELD_INTEGER, "The action.", "1"}
 
 const Route routes_of_delivery[] = {
-	{"GET", "/v1/providers/health", "getProviderHealth", "Each provider's health and traffic.",
-	 ROUTE_JSON, "ProviderHealth",
-	 .fields = {{"fresh", IN_QUERY, FIELD_BOOL, "Check them all first. For operators.", NULL, "false"}},
-	 .before = "SELECT FROM acteon.check_health() WHERE $1",
-	 .sql = "SELECT acteon.health_snapshot()"},
-
-	{"GET", "/admin/circuit-breakers", "listBreakers", "Each provider's breaker.", ROUTE_JSON, "Breakers",
-	 .sql = "SELECT jsonb_build_object('circuit_breakers', coalesce(jsonb_agg(jsonb_strip_nulls(to_jsonb(b))), '[]')) "
-			"FROM (SELECT provider, state, failure_threshold, success_threshold, recovery_timeout_seconds, "
-			"fallback_provider FROM acteon.circuit_breakers) b"},
-
-	{"POST", "/admin/circuit-breakers/{provider}/trip", "tripBreaker", "Open a breaker as of now.",
-	 ROUTE_JSON, "BreakerChange",
-	 .fields = {PROVIDER, {"reason", IN_BODY, FIELD_TEXT, "For breaker_events.", "\"maintenance\"", "null"}},
-	 .sql = "SELECT acteon.trip($1, $2)"},
-
-	{"POST", "/admin/circuit-breakers/{provider}/reset", "resetBreaker", "Close a breaker.",
-	 ROUTE_JSON, "BreakerChange", .fields = {PROVIDER}, .sql = "SELECT acteon.reset($1)"},
-
-	{"POST", "/admin/circuit-breakers/{provider}/clear", "clearCooldowns", "End a pool's cooldowns and lock-outs.",
-	 ROUTE_JSON, "Cleared", .fields = {PROVIDER},
-	 .sql = "SELECT jsonb_build_object('provider', $1, 'cleared', acteon.clear_cooldowns($1))"},
-
 	{"POST", "/v1/dispatch", "dispatch",
 	 "Queue an action. With wait, the answer is 200 and the outcome if it finishes in time.",
 	 ROUTE_JSON, "Queued", 202,
@@ -67,10 +43,20 @@ const Route routes_of_delivery[] = {
 	 .sql = "SELECT jsonb_build_object('id', $1, 'replayed', acteon.replay($1))"},
 
 	{"GET", "/v1/dead-letters", "listDeadLetters", "Dead letters, the newest first.", ROUTE_LIST, "Action",
-	 .fields = {{"provider", IN_QUERY, FIELD_TEXT, "Only this provider's."}, ROUTE_PAGE},
-	 .sql = "SELECT (SELECT to_jsonb(a) FROM acteon.actions a WHERE a.id = page.id), to_jsonb(id) "
-			"FROM (SELECT id FROM acteon.dead_letters WHERE ($1 IS NULL OR provider = $1) "
-			"AND ($2 IS NULL OR id < $2::bigint) ORDER BY id DESC LIMIT $3 + 1) page ORDER BY id DESC"},
+	 .fields = {{"provider", IN_QUERY, FIELD_TEXT, "Only this provider's."},
+				{"cause", IN_QUERY, FIELD_TEXT, "Only those with this error code, or circuit_open."},
+				{"brief", IN_QUERY, FIELD_BOOL, "Give null for the payload, and leave out the reply.", NULL, "false"}, ROUTE_PAGE},
+	 .sql = "SELECT (SELECT to_jsonb(a) FROM (SELECT id, message_id, provider, action_type, CASE WHEN NOT $3 THEN payload END "
+			"AS payload, status, attempts, CASE WHEN $3 THEN outcome - 'response' ELSE outcome END AS outcome, created_at, "
+			"next_attempt_at, finished_at, owner, dedup_key, options FROM acteon.actions WHERE id = page.id) a), to_jsonb(id) "
+			"FROM (SELECT id FROM acteon.dead_letters WHERE ($1 IS NULL OR provider = $1) AND ($2 IS NULL OR cause = $2) "
+			"AND ($4 IS NULL OR id < $4::bigint) ORDER BY id DESC LIMIT $5 + 1) page ORDER BY id DESC"},
+
+	{"GET", "/v1/dead-letters/summary", "listDeadLetterCounts", "Dead letters, counted by provider and cause.",
+	 ROUTE_LIST, "DeadLetterCount", .fields = {ROUTE_PAGE},
+	 .sql = "SELECT to_jsonb(c), jsonb_build_array(provider, cause) FROM (SELECT provider, cause, count(*) "
+			"FROM acteon.dead_letters GROUP BY 1, 2) c "
+			"WHERE $1 IS NULL OR (provider, cause) > ($1 ->> 0, $1 ->> 1) ORDER BY provider, cause LIMIT $2 + 1"},
 
 	{"POST", "/v1/dead-letters/replay", "replayAll", "Queue a provider's dead letters again.", ROUTE_JSON, "Count",
 	 .fields = {{"provider", IN_BODY, FIELD_TEXT, "The provider.", "\"email\""},

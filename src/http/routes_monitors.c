@@ -23,7 +23,8 @@
 #define CREATE "SELECT acteon.create_monitor($1, $3, $4, $5, $6, $2)"
 
 /* With $1 the name and $2 the owner. */
-#define IS_THE_MONITOR "monitor = $1 AND owner = coalesce($2, (SELECT to_regrole(quote_ident(current_user))))"
+#define THE_OWNER "coalesce($2, (SELECT to_regrole(quote_ident(current_user))))"
+#define IS_THE_MONITOR "monitor = $1 AND owner = " THE_OWNER
 #define THE_MONITOR "SELECT to_jsonb(m) FROM acteon.monitors m WHERE " IS_THE_MONITOR
 #define REQUIRE_MONITOR "SELECT acteon.uptime($1, 'infinity', 'infinity', $2)"
 
@@ -33,14 +34,15 @@ const Route routes_of_monitors[] = {
 				{"status", IN_QUERY, FIELD_TEXT, "Only those with this status.",
 				 .choices = "up, degraded, down, error, paused, pending"},
 				{"search", IN_QUERY, FIELD_TEXT, "A part of the name, in any letter case."},
-				OF_OWNER, ROUTE_PAGE},
-	 .sql = "SELECT (SELECT to_jsonb(m) FROM acteon.monitors m WHERE m.monitor = page.monitor AND m.owner = page.owner), "
+				OF_OWNER, ROUTE_SPAN("history", NULL), ROUTE_PAGE},
+	 .sql = "SELECT (SELECT to_jsonb(m) FROM acteon.monitors m WHERE m.monitor = page.monitor AND m.owner = page.owner) "
+			"|| jsonb_strip_nulls(jsonb_build_object('history', acteon._monitor_history(monitor, owner, $5, ''))), "
 			"jsonb_build_array(monitor, owner::oid) FROM (SELECT monitor, owner FROM acteon.monitors "
 			"WHERE ($1 IS NULL OR $1 = ANY (tags)) "
 			"AND ($2 IS NULL OR $2 = CASE WHEN paused THEN 'paused' ELSE coalesce(status, 'pending') END) "
 			"AND ($3 IS NULL OR strpos(lower(monitor), lower($3)) > 0) AND ($4 IS NULL OR owner = $4) "
-			"AND ($5 IS NULL OR (monitor, owner) > ($5 ->> 0, ($5 ->> 1)::oid)) "
-			"ORDER BY 1, 2 LIMIT $6 + 1) page ORDER BY monitor, owner"},
+			"AND ($6 IS NULL OR (monitor, owner) > ($6 ->> 0, ($6 ->> 1)::oid)) "
+			"ORDER BY 1, 2 LIMIT $7 + 1) page ORDER BY monitor, owner"},
 
 	{"POST", "/v1/monitors", "createMonitor", "Create a monitor.", ROUTE_JSON, "Monitor", 201,
 	 .fields = {NEW_MONITOR}, .before = CREATE, .sql = THE_MONITOR},
@@ -89,6 +91,10 @@ const Route routes_of_monitors[] = {
 			"WHERE " IS_THE_MONITOR " AND ($3 IS NULL OR checked_at >= $3) AND ($4 IS NULL OR checked_at < $4) "
 			"AND ($5 IS NULL OR (checked_at, region) < (($5 ->> 0)::timestamptz, $5 ->> 1)) "
 			"ORDER BY checked_at DESC, region DESC LIMIT $6 + 1) r"},
+
+	{"GET", "/v1/monitors/{name}/history", "getMonitorHistory", "A monitor's checks, counted over time.",
+	 ROUTE_JSON, "MonitorHistory", .fields = {NAME, OWNER(IN_QUERY), ROUTE_SPAN("span", "\"day\"")},
+	 .before = REQUIRE_MONITOR, .sql = "SELECT acteon._monitor_history($1, " THE_OWNER ", $3, '')"},
 
 	{"GET", "/v1/monitors/{name}/uptime", "getUptime", "The percentage of checks that were up or degraded.",
 	 ROUTE_JSON, "Uptime",

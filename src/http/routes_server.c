@@ -1,6 +1,6 @@
 /*
  * routes_server.c
- *	  The routes of probes, signals and metrics, and the API's own description.
+ *	  The routes of probes, signals and metrics, the API's own description, and the dashboard.
  */
 #include "postgres.h"
 
@@ -19,6 +19,18 @@ const Route routes_of_server[] = {
 
 	{"GET", "/metrics", "getMetrics", "Metrics for Prometheus. With acteon.metrics_public it needs no token.",
 	 ROUTE_METRICS, "Metrics", .sql = "SELECT acteon.metrics()"},
+
+	{"GET", "/v1/session", "getSession", "Who the token is, and what it is talking to.", ROUTE_JSON, "Session",
+	 .sql = "SELECT jsonb_build_object('role', to_regrole(quote_ident(current_user)), 'database', current_database(), "
+			"'roles', ARRAY(SELECT oid::regrole FROM pg_roles WHERE pg_has_role(oid, 'USAGE') ORDER BY rolname), "
+			"'version', '" ACTEON_VERSION "', 'now', clock_timestamp(), 'standby', pg_is_in_recovery())"},
+
+	{"GET", "/v1/workers", "listWorkers", "The running workers.", ROUTE_LIST, "Worker", .fields = {ROUTE_PAGE},
+	 .sql = "SELECT to_jsonb(w), to_jsonb(worker) FROM acteon.workers w "
+			"WHERE worker > coalesce($1::int, -1) ORDER BY worker LIMIT $2 + 1"},
+
+	{"GET", "/v1/probes", "getProbes", "The three probes at once, with 200 whatever they say.", ROUTE_JSON, "Probes",
+	 .sql = "SELECT jsonb_object_agg(kind, acteon.probe(kind)) FROM unnest('{" SIGNAL_PROBE_NAMES "}'::text[]) kind"},
 
 	{"GET", "/v1/signals", "listSignals", "Signals, by name.", ROUTE_LIST, "Signal",
 	 .fields = {ROUTE_PAGE},
@@ -45,6 +57,9 @@ const Route routes_of_server[] = {
 
 	{"GET", "/api/openapi.json", "getOpenApi", "This API as an OpenAPI document.", ROUTE_OPENAPI, "OpenApi"},
 	{"GET", "/docs", "getDocs", "This API as a page.", ROUTE_DOCS, "Page"},
+	{"GET", "/", "getDashboard", "The dashboard.", ROUTE_DASHBOARD, "Page"},
+	{"GET", "/ui/{file}", "getDashboardFile", "One of the dashboard's own files, which change between releases.",
+	 ROUTE_DASHBOARD, "Page", .fields = {{"file", IN_PATH, FIELD_TEXT, "Its name.", "\"index.html\""}}},
 	{0},
 };
 /* clang-format on */

@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from bench import api, calls, drain, latency, monitors
+from bench import api, calls, dashboard, drain, latency, monitors
 from bench.rig import Rig, nginx
 from harness.cluster import installation
 
@@ -23,6 +23,7 @@ PARTS = {
     "uptime": monitors.uptime,
     "probe": api.probe,
     "api": api.dispatch,
+    "dashboard": dashboard.pages,
     "idle": calls.idle,
 }
 

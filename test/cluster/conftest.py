@@ -11,6 +11,7 @@ import pytest
 import trustme
 
 from harness.api import Api
+from harness.browser import Browser
 from harness.cluster import Cluster, installation, server_account, server_directory
 from harness.database import Database
 from harness.mail import Mailbox
@@ -201,6 +202,14 @@ def registry(db, cleanup):
 @pytest.fixture
 def api(db):
     return Api(db)
+
+
+@pytest.fixture
+def browser(api):
+    """A test that causes an error in the console must take it out of there."""
+    with contextlib.closing(Browser(api.url)) as opened:
+        yield opened
+        assert opened.console() == []
 
 
 @pytest.fixture

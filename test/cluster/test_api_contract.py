@@ -17,16 +17,20 @@ ROLES = {
     "admin": {"operator", "viewer", "reporter", "dispatcher", "tenant"},
 }
 WHO_MAY = {
-    "anyone": "getLiveness getReadiness getStartup getOpenApi getDocs",
-    "viewer": "getMetrics listBreakers",
+    "anyone": "getLiveness getReadiness getStartup getOpenApi getDocs getDashboard"
+    " getDashboardFile getSession",
+    "viewer": "getMetrics listBreakers listProviders getProviderHistory listEndpoints"
+    " listBreakerEvents listWorkers",
     "viewer dispatcher": "getProviderHealth",
-    "viewer reporter": "listSignals",
+    "viewer reporter": "listSignals getProbes",
     "reporter": "registerSignal heartbeat signalDown unregisterSignal",
     "dispatcher": "dispatch",
-    "dispatcher operator": "getAction listAttempts cancelAction listDeadLetters",
-    "operator": "tripBreaker resetBreaker clearCooldowns replayAction replayAll",
+    "dispatcher operator": "getAction listAttempts cancelAction listDeadLetters"
+    " listDeadLetterCounts",
+    "operator": "tripBreaker resetBreaker clearCooldowns replayAction replayAll"
+    " pauseProvider resumeProvider",
     "viewer tenant": "listMonitors getMonitor listResults getUptime listIncidents listTags"
-    " getSummary",
+    " getSummary getMonitorHistory",
     "tenant operator": "testMonitor checkNow changeMonitors",
     "tenant": "createMonitor createMonitors alterMonitor dropMonitor",
 }
@@ -45,7 +49,7 @@ def set_the_stage(db, role, operation, receiver):
     """What the document's examples name, owned by the role. Returns the action's id."""
     db.run("SELECT acteon.drop_monitor(monitor, owner => owner) FROM acteon.monitors")
     db.run("SELECT acteon.unregister_signal(signal) FROM acteon.signals")
-    db.run("SELECT acteon.reset('email')")
+    db.run("SELECT acteon.trip('email'), acteon.reset('email'), acteon.resume('email')")
     db.run(f"GRANT acteon_admin TO {role}; SET ROLE {role}")
     if not operation.startswith("createMonitor"):
         db.monitor("shop", url=f"{receiver.url}/fails", confirmations=1, tags="t")
@@ -61,7 +65,7 @@ def test_every_route_as_every_role(signals, api, receiver):
     db = signals
     db.set("acteon.tenant_networks", "127.0.0.1")
     receiver.reply = lambda request: Reply(400 if request.path == "/fails" else 200)
-    db.provider("email", f"{receiver.url}/fails")
+    db.provider("email", None, endpoints=[{"url": f"{receiver.url}/fails"}])
     who_may = {id: set(roles.split()) for roles, ids in WHO_MAY.items() for id in ids.split()}
     assert set(who_may) == {operation["operationId"] for _, _, operation in api.operations()}
     for name, rights in ROLES.items():
@@ -73,7 +77,10 @@ def test_every_route_as_every_role(signals, api, receiver):
             action = set_the_stage(db, role, id, receiver)
             db.run(f"GRANT acteon_{name} TO {role}")
             path = path.format(
-                provider="email", id=action, name="consumer" if "sig" in path else "shop"
+                provider="email",
+                file="index.html",
+                id=action,
+                name="consumer" if "sig" in path else "shop",
             )
             body = json.dumps(example_of(operation)).replace(
                 "https://shop.example.com", receiver.url
@@ -104,7 +111,7 @@ def test_every_route_with_no_token_and_with_one_that_has_ended(db, api):
     db.run(f"REVOKE acteon_admin FROM {db.name}_maker; ALTER ROLE {db.name}_promoted SUPERUSER")
     for method, path, operation in api.operations():
         for token in (*ended, revoked, lapsed):
-            answer = api(f"{method} {re.sub('{.*?}', '1', path)}", token=token)
+            answer = api(f"{method} {re.sub('{.*?}', 'index.html', path)}", token=token)
             assert answer.status == (200 if operation.get("security") == [] else 401), path
             assert answer.status == 200 or answer.headers["WWW-Authenticate"] == "Bearer"
     assert api.admin not in str(db.rows("TABLE acteon._token")) + db.log()
@@ -115,7 +122,7 @@ def test_every_route_with_no_token_and_with_one_that_has_ended(db, api):
 
 def test_the_document_is_valid_and_its_examples_fit_their_schemas(api, tmp_path):
     (tmp_path / "openapi.json").write_bytes(api("GET /api/openapi.json").body)
-    validator = ROOT / "test/verify/node_modules/.bin/validate-api"
+    validator = ROOT / "node_modules/.bin/validate-api"
     assert b'"valid": true' in subprocess.check_output([validator, tmp_path / "openapi.json"])
     for _, _, operation in api.operations():
         for described in [operation.get("requestBody"), *operation["responses"].values()]:

@@ -222,3 +222,44 @@ def test_signals_are_listed_in_pages(signals, api):
         signals.run("SELECT acteon.register_signal(%s, owned => false)", name)
     listed = [it["signal"] for page in api.pages("/v1/signals?limit=1") for it in page]
     assert listed == names
+
+
+def test_a_providers_history_joins_stored_minutes_to_the_present_one(db, api):
+    db.provider("p", None, "log")
+    db.dispatch_many("p", 3)
+    db.drain()
+    db.run(
+        "INSERT INTO acteon._history SELECT date_trunc('minute', now()) - age,"
+        " 10, 1, 5, 5, 6, 7, 'p' FROM unnest('{10 min, 3 h, 3 days, 20 days}'::interval[]) age"
+    )
+    for span, steps, requests in [
+        ("hour", 60, 13),
+        ("day", 24, 23),
+        ("week", 28, 33),
+        ("month", 30, 43),
+    ]:
+        history = api(f"GET /v1/providers/p/history?span={span}").json["steps"]
+        assert (len(history), sum(it["requests"] for it in history)) == (steps, requests)
+    recent = api("GET /v1/providers").json["items"][0]["recent"]
+    assert recent[0] in ([10, 10, 1], [11, 10, 1]) and sum(it[1] for it in recent) == 13
+
+
+def test_a_monitors_history_is_its_owners_alone(db, api, new_tenant, receiver):
+    ann, bob = new_tenant(), new_tenant()
+    ann.monitor("m", url=receiver.url)
+    ann.check("m")
+    for span in ("hour", "month"):
+        [listed] = api(f"GET /v1/monitors?history={span}", token=api.token(ann.role)).json["items"]
+        assert [step for step in listed["history"]["steps"] if any(step)] == [[1, 0, 0, 0]]
+    assert (
+        api(f"GET /v1/monitors/m/history?owner={ann.role}", token=api.token(bob.role)).status == 403
+    )
+    assert bob.rows("TABLE acteon._visible_rollup") == []
+
+
+def test_transitions_come_newest_first_over_pages(db, api):
+    db.provider("p", None, "log")
+    db.run("SELECT acteon.trip('p', n::text), acteon.reset('p') FROM generate_series(1, 3) n")
+    events = sum(api.pages("/v1/providers/p/events?limit=4"), [])
+    assert [it["to_state"] for it in events] == ["closed", "open"] * 3
+    assert [it["reason"] for it in events[1::2]] == ["3", "2", "1"]

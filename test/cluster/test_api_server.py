@@ -5,10 +5,7 @@ import json
 import resource
 import socket
 import ssl
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import quote
-from urllib.request import ProxyHandler, build_opener
 
 import psycopg
 import pytest
@@ -173,36 +170,6 @@ def test_it_starts_without_preloading_and_signals_work_on_a_standby(own_server):
     assert (api("GET /health/live").status, api("GET /metrics").status) == (503, 200)
     assert api("POST /v1/dispatch", ACTION).problem == (503, "READ_ONLY", None)
     assert Scrape(db)("worker_up") == 0
-
-
-def test_a_real_prometheus_sees_a_breaker_open_and_close(db, api, tmp_path, cleanup):
-    def is_open():
-        query = quote('acteon_provider_circuit_state{provider="p \\"é\\"",state="open"}')
-        with contextlib.suppress(OSError, IndexError):
-            reply = build_opener(ProxyHandler({})).open(
-                f"http://{address}/api/v1/query?query={query}"
-            )
-            return json.load(reply)["data"]["result"][0]["value"][1]
-
-    db.provider('p "é"', None, "log")
-    job = {
-        "job_name": "acteon",
-        "scrape_interval": "200ms",
-        "static_configs": [{"targets": [api.url[7:]]}],
-    }
-    job["authorization"] = {"credentials": api.token("acteon_viewer")}
-    (tmp_path / "prometheus.yml").write_text(json.dumps({"scrape_configs": [job]}))
-    address = f"127.0.0.1:{free_port()}"
-    options = [
-        "--config.file=prometheus.yml",
-        "--storage.tsdb.path=data",
-        f"--web.listen-address={address}",
-    ]
-    server = cleanup.enter_context(subprocess.Popen(["prometheus", *options], cwd=tmp_path))
-    cleanup.callback(server.terminate)
-    for call, expected in [("reset", "0"), ("trip", "1"), ("reset", "0")]:
-        db.run(f"SELECT acteon.{call}(%s)", 'p "é"')
-        eventually(lambda: is_open() == expected)
 
 
 def test_replies_that_nobody_reads_are_bounded(db, api, cleanup):

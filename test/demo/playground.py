@@ -1,17 +1,19 @@
-"""make playground: the demo's set-up, left running at a psql prompt."""
+"""make playground: a shop with live traffic, its dashboard, and a psql prompt."""
 
 import signal
 import subprocess
 from collections.abc import Callable
 
-from demo.stage import DOWN, HTTP_PROVIDERS, UP, Stage, stage
+from demo.stage import DOWN, UP, Stage, stage
+from demo.traffic import traffic
+from harness.api import Api
 from harness.cluster import BIN
 from harness.web import Receiver, Reply, Request
 
 WELCOME = """
 A throwaway cluster is running, with providers that lead to servers on loopback:
   email -> webhook      us -> eu -> ap      payments      search
-and a monitor, shop, which alerts webhook.
+and monitors, of which shop alerts webhook. Traffic flows for an hour, and us comes and goes.
 
 Try:
   CALL acteon.send('email', '{"to": "a@example.com", "subject": "Hello", "body": "Hi."}');
@@ -22,9 +24,8 @@ Try:
   CALL acteon.send('switch', '{"shop": "down"}');
   SELECT status, error FROM acteon.check_now('shop');
 
-Breakers here open after 2 failures and recover after 10 s. \\q removes everything.
+Breakers here open after 2 failures and recover after 20 s. \\q removes everything.
 """
-FALLBACKS = {"email": "webhook", "eu": "ap", "us": "eu"}
 
 
 def switch(on: Stage) -> Callable[[Request], Reply]:
@@ -45,15 +46,12 @@ def switch(on: Stage) -> Callable[[Request], Reply]:
 
 
 def main() -> None:
-    with stage() as on:
+    with stage() as on, traffic(on) as db:
+        api = Api(db)
         on.receivers["switch"] = Receiver()
         on.receivers["switch"].reply = switch(on)
-        on.cluster.psql("CREATE EXTENSION acteon")
-        for name in (*HTTP_PROVIDERS, "switch", "email"):
-            options = {"failure_threshold": 2, "recovery_timeout_seconds": 10}
-            on.cluster.psql(on.create(name, fallback_provider=FALLBACKS.get(name), **options))
-        on.cluster.psql(on.watch("shop", "webhook"))
-        print(WELCOME, flush=True)
+        db.run(on.create("switch"))
+        print(f"{WELCOME}\nDashboard: {api.url}/\nToken:     {api.admin}\n", flush=True)
         # Ctrl-C is for psql.
         signal.signal(signal.SIGINT, lambda *_: None)
         subprocess.run([BIN / "psql", "-X"], env=on.cluster.environment)

@@ -14,11 +14,11 @@ FROM (VALUES
     ('admin dispatcher', '_require_autocommit dispatch on_change send'),
     ('admin operator', 'check_health clear_cooldowns pause replay replay_all reset reset_stats resume trip'),
     ('admin dispatcher operator', '_in_flight _outcome actions attempts cancel dead_letters outcome permit report wait'),
-    ('admin operator viewer', '_circuit_breakers _endpoints _workers breaker_events circuit_breakers diagnose endpoints fallback_chain metrics provider_history validate_fallback workers'),
+    ('admin operator viewer', '_circuit_breakers _endpoints _traffic _unstored_minutes _workers breaker_events circuit_breakers diagnose endpoints fallback_chain metrics provider_history validate_fallback workers'),
     ('admin dispatcher operator viewer', '_provider_health health_snapshot provider_health'),
     ('admin tenant', 'alter_monitor create_monitor drop_monitor'),
     ('admin operator tenant', 'check_now pause_monitor resume_monitor test_monitor'),
-    ('admin operator tenant viewer', '_masked_monitor address_allowed check_results check_rollups incidents monitors uptime'),
+    ('admin operator tenant viewer', '_masked_monitor _monitor_history _span _visible_rollup address_allowed check_results check_rollups incidents monitors uptime'),
     ('nobody', '_attempt _breaker _breaker_event _check _dedup _history _idempotency _incident _make_partition _monitor _monitor_state _provider _queue _result _rollup _standing _start _token _transition _visible_action _visible_monitor')
 ) expected (who, names),
 (SELECT name, coalesce(string_agg(replace(role, 'acteon_', ''), ' ' ORDER BY role) FILTER (WHERE holds), 'nobody') AS holders

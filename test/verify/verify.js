@@ -1,6 +1,6 @@
 // Reads {secret, headers, body} on standard input, and fails unless the signature is right.
-const { readFileSync } = require("node:fs");
-const { Webhook } = require("standardwebhooks");
+import { readFileSync } from "node:fs";
+import { Webhook } from "standardwebhooks";
 
 const { secret, headers, body } = JSON.parse(readFileSync(0, "utf8"));
 new Webhook(secret).verify(body, headers);

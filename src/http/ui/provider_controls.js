@@ -1,0 +1,60 @@
+// Trip, reset, pause, resume and clear.
+
+import { path, send } from "./api.js";
+import { confirm } from "./dialog.js";
+import { plural, span } from "./format.js";
+import { can } from "./page.js";
+import { button } from "./parts.js";
+
+/** @param {Provider} it */
+function trip({ provider, kind, fallback_provider, when_open, recovery_timeout_seconds = 0 }) {
+  const refused = kind === "external" ? "be refused" : "be refused and become dead letters";
+  const alone = when_open === "hold" ? "wait in the queue" : refused;
+  const fate = fallback_provider ? `go down its chain, first to ${fallback_provider}` : alone;
+  const text = `Its traffic will ${fate}. Probes start after ${span(recovery_timeout_seconds * 1000)}; to stop it for longer, pause it.`;
+  const question = { title: `Trip ${provider}?`, text, verb: "Trip", asks: "Reason (optional)" };
+
+  confirm({ ...question, danger: true }, async (reason) => {
+    await send("POST", path`admin/circuit-breakers/${provider}/trip`, { reason: reason || null });
+    return `The breaker of ${provider} is open.`;
+  });
+}
+
+/** @param {Provider} it */
+function reset({ provider }) {
+  const text = "Its breaker will close, and all of its traffic return to it at once.";
+  confirm({ title: `Reset ${provider}?`, text, verb: "Reset" }, async () => {
+    await send("POST", path`admin/circuit-breakers/${provider}/reset`);
+    return `The breaker of ${provider} is closed.`;
+  });
+}
+
+/** @param {Provider} it */
+function pauseOrResume({ provider, paused, queued = 0 }) {
+  const verb = paused ? "Resume" : "Pause";
+  const text = paused
+    ? `Delivery will go on, with ${plural(queued, "queued action")}.`
+    : "No attempt will start until it is resumed. Its actions wait, and do not go to a fallback.";
+  confirm({ title: `${verb} ${provider}?`, text, verb, danger: !paused }, async () => {
+    await send("POST", path`v1/providers/${provider}/${verb.toLowerCase()}`);
+    return `${verb}d ${provider}.`;
+  });
+}
+
+/** @param {Provider} it */
+function clear({ provider }) {
+  const text = "Every endpoint will return to service, with no strikes.";
+  confirm({ title: `Clear the cooldowns of ${provider}?`, text, verb: "Clear" }, async () => {
+    const { cleared } = await send("POST", path`admin/circuit-breakers/${provider}/clear`);
+    return `Cooldowns and lock-outs ended: ${cleared}.`;
+  });
+}
+
+/** @param {Provider} it */
+export const controls = (it) =>
+  can("operator") && [
+    !!it.endpoints && button("Clear cooldowns", () => clear(it)),
+    button(it.paused ? "Resume" : "Pause", () => pauseOrResume(it)),
+    it.circuit_breaker_state && button("Reset", () => reset(it)),
+    it.circuit_breaker_state && button("Trip", () => trip(it), "wary"),
+  ];

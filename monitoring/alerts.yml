@@ -43,6 +43,13 @@ groups:
         annotations:
           summary: "{{ $labels.provider }} has new dead letters."
 
+      - alert: ActeonRegionSilent
+        expr: acteon_region_serving == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent of region {{ $labels.region }} is silent."
+
       - alert: ActeonDomainKeepsBreaking
         expr: >
           sum without (reason_category, event) (

@@ -72,7 +72,8 @@ RETURNS acteon.check_results LANGUAGE c AS 'MODULE_PATHNAME', 'acteon_test_monit
 COMMENT ON FUNCTION acteon.test_monitor IS 'Try a monitor''s options once. Nothing is stored.';
 
 CREATE OR REPLACE FUNCTION acteon.uptime(
-    monitor text, since timestamptz, until timestamptz DEFAULT now(), owner regrole DEFAULT NULL)
+    monitor text, since timestamptz, until timestamptz DEFAULT now(), owner regrole DEFAULT NULL,
+    region text DEFAULT NULL)
 RETURNS float8 LANGUAGE c AS 'MODULE_PATHNAME', 'acteon_uptime';
 COMMENT ON FUNCTION acteon.uptime IS 'The percentage of checks that were up or degraded; NULL if there were none.';
 

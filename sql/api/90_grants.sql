@@ -53,6 +53,11 @@ GRANT EXECUTE ON FUNCTION acteon.check_now, acteon.test_monitor, acteon.pause_mo
     acteon.resume_monitor TO acteon_operator, acteon_tenant;
 GRANT EXECUTE ON FUNCTION acteon.create_monitor, acteon.alter_monitor, acteon.drop_monitor TO acteon_tenant;
 
+GRANT SELECT ON acteon.regions, acteon.monitor_regions TO acteon_viewer, acteon_tenant;
+GRANT EXECUTE ON FUNCTION acteon._regions TO acteon_viewer, acteon_tenant;
+GRANT EXECUTE ON FUNCTION acteon.create_region, acteon.drop_region, acteon.join_region, acteon.leave_region
+    TO acteon_admin;
+
 GRANT SELECT ON acteon._traffic TO acteon_viewer;
 GRANT EXECUTE ON FUNCTION acteon._unstored_minutes TO acteon_viewer;
 GRANT SELECT ON acteon._visible_rollup TO acteon_viewer, acteon_tenant;

@@ -15,6 +15,12 @@ SELECT pg_extension_config_dump('acteon._monitor', '');
 SELECT pg_extension_config_dump('acteon._monitor_state', '');
 SELECT pg_extension_config_dump('acteon._incident', '');
 SELECT pg_extension_config_dump('acteon._monitor_id_seq', '');
+SELECT pg_extension_config_dump('acteon._region', '');
+SELECT pg_extension_config_dump('acteon._vote', '');
+SELECT pg_extension_config_dump('acteon._inbox', '');
+SELECT pg_extension_config_dump('acteon._membership', '');
+SELECT pg_extension_config_dump('acteon._assignment', '');
+SELECT pg_extension_config_dump('acteon._outbox', '');
 -- A dropped role would be dumped as a number, which is another role's where it is restored.
 SELECT pg_extension_config_dump('acteon._token',
   'WHERE role::oid IN (SELECT oid FROM pg_catalog.pg_roles)

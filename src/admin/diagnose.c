@@ -15,6 +15,9 @@
 #include "core/commit.h"
 #include "core/foreign.h"
 #include "core/wake.h"
+#include "monitor/outbox.h"
+#include "monitor/region.h"
+#include "region/membership.h"
 
 #define START_PATIENCE_MS 2000
 #define RECENT_MS 10000
@@ -255,6 +258,50 @@ add_names(FunctionCallInfo fcinfo, const char *item, const List *names, const ch
 	add_finding(fcinfo, item, names ? detail.data : "none", names ? hint : NULL);
 }
 
+static void
+check_regions(FunctionCallInfo fcinfo)
+{
+	List *regions = list_delete_first(region_list());
+	List *silent = NIL;
+
+	for (int i = 0; i < list_length(regions); i++)
+		if (!((Region *) list_nth(regions, i))->serving)
+			silent = lappend(silent, unconstify(char *, ((Region *) list_nth(regions, i))->name));
+	if (regions != NIL)
+		add_names(fcinfo, "silent regions", silent, "See acteon.diagnose() on their agents.");
+}
+
+static void
+check_link(FunctionCallInfo fcinfo)
+{
+	Membership membership = membership_read();
+	SharedDatabase *database = shared_my_database();
+	TimestampTz now = GetCurrentTimestamp();
+
+	if (membership.joined_at == 0)
+		return;
+	LWLockAcquire(&database->lock, LW_SHARED);
+
+	WorkerStatus link = database->link;
+
+	LWLockRelease(&database->lock);
+
+	bool is_in_touch = !TimestampDifferenceExceeds(link.seen_at, now, settings.region_timeout_ms);
+	const char *serves = psprintf("serves region \"%s\", with %lld results to send",
+								  NameStr(membership.region), (long long) outbox_unsent());
+
+	if (link.pid == 0)
+		add_finding(fcinfo, "region link", "is not running",
+					"It needs the worker, and one more of max_worker_processes.");
+	else if (link.error_at > link.seen_at ||
+			 !TimestampDifferenceExceeds(link.error_at, now, RECENT_MS))
+		add_finding(fcinfo, "region link", psprintf("%s, but: %s", serves, link.error),
+					"Checks go on, and it tries again each second.");
+	else
+		add_finding(fcinfo, "region link", serves,
+					is_in_touch ? NULL : "The control server has not answered lately.");
+}
+
 static bool
 is_unhealthy(const Provider *provider)
 {
@@ -320,6 +367,8 @@ SQL_FUNCTION(acteon_diagnose)
 					: "Turn on autovacuum and track_counts, or the queue's table only grows.");
 	check_tracing(fcinfo);
 	check_http(fcinfo);
+	check_link(fcinfo);
+	check_regions(fcinfo);
 	check_providers(fcinfo);
 	return (Datum) 0;
 }

@@ -138,7 +138,9 @@ static _Noreturn void
 refuse_no_worker(void)
 {
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("no worker is running health checks"), errhint("See acteon.diagnose()."));
+			errmsg("no worker is running health checks"),
+			errhint(RecoveryInProgress() ? "This is a standby; ask the primary."
+										 : "See acteon.diagnose()."));
 }
 
 /* The providers are answered for in order, each with a patience of its own. */

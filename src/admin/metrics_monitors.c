@@ -8,7 +8,8 @@
 
 #include "admin/metrics.h"
 #include "health/stats.h"
-#include "monitor/result.h"
+#include "monitor/outbox.h"
+#include "monitor/region.h"
 
 enum
 {
@@ -19,7 +20,9 @@ enum
 	DNS,
 	DROPPED,
 	MONITOR_UP,
-	MONITOR_DURATION
+	MONITOR_DURATION,
+	REGION_SERVING,
+	UNSENT
 };
 
 static const MetricSpec specs[] = {
@@ -34,6 +37,9 @@ static const MetricSpec specs[] = {
 	[MONITOR_UP] = {"monitor_up", "gauge", "1 if a monitor's latest check was up or degraded."},
 	[MONITOR_DURATION] = {"monitor_duration_seconds", "gauge",
 						  "How long a monitor's latest check took."},
+	[REGION_SERVING] = {"region_serving", "gauge", "0 while a region's agent is silent."},
+	[UNSENT] = {"agent_unsent_results", "gauge",
+				"Results that this agent keeps for its control server."},
 };
 
 /* After those of a check. */
@@ -108,6 +114,22 @@ add_monitors(Exposition *out)
 	}
 }
 
+/* The first is the server's own, which has worker_up. */
+static void
+add_regions(Exposition *out)
+{
+	List *regions = region_list();
+
+	for (int i = 1; i < list_length(regions); i++)
+	{
+		const Region *region = list_nth(regions, i);
+
+		exposition_add(out, REGION_SERVING, exposition_label("", "region", region->name),
+					   region->serving);
+	}
+	exposition_add(out, UNSENT, "", (double) outbox_unsent());
+}
+
 static void
 add_histogram(Exposition *out, int metric, const Histogram *histogram)
 {
@@ -118,8 +140,9 @@ add_histogram(Exposition *out, int metric, const Histogram *histogram)
 void
 metrics_of_monitors(StringInfo text)
 {
-	static const char *const reasons[] = {
-		[DROP_BUFFER_FULL] = "buffer_full", [DROP_SHUTDOWN] = "shutdown"};
+	static const char *const reasons[] = {[DROP_BUFFER_FULL] = "buffer_full",
+										  [DROP_SHUTDOWN] = "shutdown",
+										  [DROP_UNWANTED] = "unwanted"};
 	Exposition out = exposition_begin(specs, lengthof(specs));
 	SharedDatabase *database = shared_my_database();
 	int in_flight = 0;
@@ -134,6 +157,7 @@ metrics_of_monitors(StringInfo text)
 	LWLockRelease(&database->lock);
 
 	add_monitors(&out);
+	add_regions(&out);
 	for (int i = 0; i < CHECK_STATUSES; i++)
 		exposition_add(&out, CHECKS, exposition_label("", "status", result_status_names[i]),
 					   (double) checks.by_status[i]);

@@ -13,6 +13,7 @@
 #include "core/locks.h"
 #include "core/secret.h"
 #include "monitor/alert.h"
+#include "monitor/region.h"
 #include "monitor/result.h"
 
 /* A store on the monitor's locked row, or on none. */
@@ -26,19 +27,12 @@ lock_monitor(Store *store, const char *name, Oid owner, Monitor *monitor)
 }
 
 static void
-write_monitor(Store *store, const Monitor *monitor, bool is_new)
+write_monitor(Store *store, Monitor *monitor, bool is_new)
 {
-	Row row = {0};
+	monitor->revision++;
 
-	row_set(&row, MONITOR_ID, Int32GetDatum(monitor->id));
-	row_set(&row, MONITOR_OWNER, ObjectIdGetDatum(monitor->owner));
-	row_set(&row, MONITOR_REVISION, Int64GetDatum(monitor->revision + 1));
-	row_set(&row, MONITOR_PLACEMENT, Int32GetDatum(monitor_placement(monitor)));
-	row_set(&row, MONITOR_PAUSED, BoolGetDatum(monitor->paused));
-	row_set_text(&row, MONITOR_NAME, monitor->name);
-	row_set_text(&row, MONITOR_KIND, monitor->kind->name);
-	row_set(&row, MONITOR_OPTIONS, JsonbPGetDatum(monitor->options));
-	row_set(&row, MONITOR_SECRETS, JsonbPGetDatum(monitor->secrets));
+	Row row = monitor_to_row(monitor);
+
 	(is_new ? store_insert : store_update)(store, &row);
 	commit_note_monitor(monitor->id);
 }
@@ -48,6 +42,7 @@ configure(Monitor *monitor, FileUse before, Datum options, Datum secrets)
 {
 	monitor_configure(monitor, DatumGetJsonbP(options), DatumGetJsonbP(secrets));
 	secret_check_file_rights("monitor", before, (FileUse){monitor->options, monitor->secrets});
+	region_check_options(monitor);
 	alert_check_providers(monitor);
 }
 
@@ -125,18 +120,6 @@ SQL_FUNCTION(acteon_alter_monitor)
 	return secret_call(alter_monitor, fcinfo);
 }
 
-static void
-delete_rows(RelationId table, RelationId index, int32 monitor_id)
-{
-	Store *store = store_open(table, STORE_WRITE);
-
-	store_seek(store, index, 1, &KEY_EQ(Int32GetDatum(monitor_id)));
-	while (store_next(store))
-		if (store_lock_row(store))
-			store_delete(store);
-	store_close(store);
-}
-
 /* Its results and rollups can no longer be seen, and go with their partitions. */
 SQL_FUNCTION(acteon_drop_monitor)
 {
@@ -148,9 +131,12 @@ SQL_FUNCTION(acteon_drop_monitor)
 
 	if (lock_monitor(store, name, owner, &monitor))
 	{
+		StoreKey id = KEY_EQ(Int32GetDatum(monitor.id));
+
 		store_delete(store);
-		delete_rows(TABLE_STATE, INDEX_STATE_ID, monitor.id);
-		delete_rows(TABLE_INCIDENT, INDEX_INCIDENT_KEY, monitor.id);
+		store_delete_all(TABLE_STATE, INDEX_STATE_ID, 1, &id);
+		store_delete_all(TABLE_INCIDENT, INDEX_INCIDENT_KEY, 1, &id);
+		store_delete_all(TABLE_VOTE, INDEX_VOTE_KEY, 1, &id);
 		commit_note_monitor(monitor.id);
 	}
 	else if (if_exists)

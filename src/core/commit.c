@@ -39,6 +39,7 @@ static int note_capacity;
 static int32 changed_monitors[SHARED_MONITOR_NEWS];
 static int64 monitor_changes;
 
+static TimestampTz inbox_news;
 static bool catalog_changed;
 static bool installed;
 
@@ -91,6 +92,8 @@ finish(XactEvent event)
 		wake_all_workers();
 	if (committed && monitor_changes > 0)
 		wake_for_monitors(changed_monitors, monitor_changes);
+	if (committed && inbox_news != 0)
+		wake_for_inbox(inbox_news);
 	for (int i = 0; i < note_count; i++)
 	{
 		/* Whether a prepared transaction will commit is not known. */
@@ -102,7 +105,7 @@ finish(XactEvent event)
 		ConditionVariableBroadcast(&shared_my_database()->progress);
 	notes = NULL;
 	note_count = note_capacity = 0;
-	monitor_changes = 0;
+	monitor_changes = inbox_news = 0;
 	catalog_changed = installed = false;
 }
 
@@ -202,6 +205,20 @@ commit_note_monitor(int32 monitor_id)
 {
 	prepare();
 	changed_monitors[monitor_changes++ % SHARED_MONITOR_NEWS] = monitor_id;
+}
+
+void
+commit_note_all_monitors(void)
+{
+	prepare();
+	monitor_changes += SHARED_MONITOR_NEWS + 1;
+}
+
+void
+commit_note_inbox(TimestampTz received_at)
+{
+	prepare();
+	inbox_news = inbox_news ? inbox_news : received_at;
 }
 
 void

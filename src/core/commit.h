@@ -13,6 +13,8 @@ extern void commit_note_created(int32 provider_id);
 extern void commit_note_dropped(int32 provider_id);
 extern void commit_note_catalog(void);
 extern void commit_note_monitor(int32 monitor_id);
+extern void commit_note_all_monitors(void);
+extern void commit_note_inbox(TimestampTz received_at);
 extern void commit_note_installed(void);
 
 #endif

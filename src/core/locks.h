@@ -4,7 +4,7 @@
  *
  * They differ from an application's in the tag's fourth field (objsubid in
  * pg_locks), where pg_advisory_lock() puts 1 or 2, so the two cannot collide.
- * Order: LOCKS_CATALOG or LOCKS_MONITORS, then LOCKS_QUEUE, then LOCKS_BREAKER.
+ * Order: LOCKS_CATALOG or LOCKS_MONITORS, then LOCKS_REGIONS, then LOCKS_QUEUE, then LOCKS_BREAKER.
  */
 #ifndef ACTEON_LOCKS_H
 #define ACTEON_LOCKS_H
@@ -18,11 +18,13 @@
 typedef enum LockPurpose
 {
 	LOCKS_CATALOG = 1, /* key 0: creating, altering and dropping providers, one at a time */
-	LOCKS_QUEUE,	/* shared to add actions for a provider, exclusive to be sure none is added */
-	LOCKS_BREAKER,	/* key: the provider's id; any change to its breaker */
-	LOCKS_DEDUP,	/* key: a hash; held only between looking for a dedup key and adding it */
-	LOCKS_MONITORS, /* key: the owner; creating its monitors, so that a name is taken once */
-	LOCKS_TOKENS	/* key 0: the same for tokens */
+	LOCKS_QUEUE,	 /* shared to add actions for a provider, exclusive to be sure none is added */
+	LOCKS_BREAKER,	 /* key: the provider's id; any change to its breaker */
+	LOCKS_DEDUP,	 /* key: a hash; held only between looking for a dedup key and adding it */
+	LOCKS_MONITORS,	 /* key: the owner; creating its monitors, so that a name is taken once */
+	LOCKS_TOKENS,	 /* key 0: the same for tokens */
+	LOCKS_REGIONS,	 /* key 0: shared to name a region, exclusive to create or drop one */
+	LOCKS_MEMBERSHIP /* key 0: joining, leaving, and the link's writes */
 } LockPurpose;
 
 static inline LOCKTAG

@@ -95,16 +95,25 @@ check_bootstrap_url(char **value, void **extra, GucSource source)
 	return **value != '\0' && check_url(*value, URL_HTTP_SCHEMES);
 }
 
+/* NULL, or what is wrong with it. */
+const char *
+settings_check_region(const char *name)
+{
+	size_t length = strspn(name, NAME_CHARACTERS);
+
+	if (length > 0 && length < NAMEDATALEN && name[length] == '\0')
+		return NULL;
+	return "A region's name has 1 to 63 letters, digits, dots, hyphens and underscores.";
+}
+
 static bool
 check_region(char **value, void **extra, GucSource source)
 {
-	size_t length = strspn(*value, NAME_CHARACTERS);
-	bool valid = length > 0 && length < NAMEDATALEN && (*value)[length] == '\0';
+	const char *problem = settings_check_region(*value);
 
-	if (!valid)
-		GUC_check_errdetail("It must be 1 to %d letters, digits, dots, hyphens and underscores.",
-							NAMEDATALEN - 1);
-	return valid;
+	if (problem)
+		GUC_check_errdetail("%s", problem);
+	return problem == NULL;
 }
 
 static bool
@@ -165,6 +174,10 @@ static const struct
 	 "Checks in flight for one owner, host and port at most."},
 	{"acteon.result_buffer", &settings.result_buffer, 200000, 1, INT_MAX, 0,
 	 "Results of checks that wait in one worker at most, while they cannot be stored."},
+	{"acteon.agent_buffer", &settings.agent_buffer, 1000000, 1, INT_MAX, 0,
+	 "Results that an agent keeps at most for its control server."},
+	{"acteon.region_timeout", &settings.region_timeout_ms, 15000, 2000, INT_MAX, GUC_UNIT_MS,
+	 "After how long without a word from its agent a region is silent."},
 	{"acteon.shutdown_grace", &settings.shutdown_grace_ms, 8000, 0, 600000, GUC_UNIT_MS,
 	 "How long a stopping worker waits for attempts in flight."},
 	{"acteon.action_retention", &settings.action_retention_s, DAY, 0, INT_MAX, GUC_UNIT_S,

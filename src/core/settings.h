@@ -36,6 +36,8 @@ typedef struct Settings
 	int result_buffer;
 	bool monitor_metrics;
 	char *region;
+	int region_timeout_ms;
+	int agent_buffer;
 	char *rdap_bootstrap_url;
 	const NetworkList *allowed_networks;
 	const NetworkList *tenant_networks;
@@ -57,5 +59,6 @@ typedef struct Settings
 extern Settings settings;
 
 extern void settings_define(void);
+extern const char *settings_check_region(const char *name);
 
 #endif

@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 #include "storage/shmem.h"
 #include "utils/memutils.h"
+#include "utils/timestamp.h"
 
 #include "compat.h"
 #include "core/schema.h"
@@ -152,6 +153,11 @@ shared_database(Oid oid)
 	{
 		memset(database, 0, sizeof(SharedDatabase));
 		database->oid = oid;
+		database->made_at = GetCurrentTimestamp();
+
+		/* An agent may still answer one from before. */
+		database->errands_posted = database->made_at;
+		pg_atomic_init_u64(&database->unsent, 0);
 		pg_atomic_init_u32(&database->catalog_version, 0);
 		ConditionVariableInit(&database->progress);
 		LWLockInitialize(&database->lock, anchor->tranche);

@@ -114,6 +114,7 @@ typedef struct SharedWorker
 	WorkerStatus status;
 	Latch *latch;
 	Mailbox mailbox;
+	TimestampTz inbox_news; /* the earliest row committed since it looked; or 0 */
 } SharedWorker;
 
 typedef enum CheckStatus
@@ -129,6 +130,7 @@ typedef enum DropReason
 {
 	DROP_BUFFER_FULL,
 	DROP_SHUTDOWN,
+	DROP_UNWANTED,
 	DROP_REASONS
 } DropReason;
 
@@ -151,7 +153,9 @@ typedef struct SharedDatabase
 {
 	Oid oid;						  /* the key */
 	pg_atomic_uint32 catalog_version; /* rises when workers should read providers and breakers */
-	ConditionVariable progress;		  /* broadcast when actions or checks finish */
+	TimestampTz made_at;	 /* tells this entry from one before a restart, or on another server */
+	pg_atomic_uint64 unsent; /* results in an agent's outbox; can be below 0 for a moment */
+	ConditionVariable progress; /* broadcast when actions or checks finish */
 
 	LWLock lock;	   /* guards the rest */
 	uint32 requests;   /* rises when a backend finds that a worker is missing */
@@ -165,6 +169,10 @@ typedef struct SharedDatabase
 	uint64 errands_posted;
 	dsa_pointer errands;
 	CheckCounts checks;
+
+	/* On an agent. */
+	bool wants_link;   /* the first worker is at work, and a region is joined */
+	WorkerStatus link; /* "seen_at" is its last exchange with the control server */
 
 	uint64 signal_changes_told; /* the first worker's alone, without the lock */
 } SharedDatabase;

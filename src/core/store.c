@@ -385,10 +385,17 @@ current_header(const Store *store)
 	return ExecFetchSlotHeapTuple(store->slot, false, NULL)->t_data;
 }
 
+/* The transaction that wrote it. */
+TransactionId
+store_row_xid(const Store *store)
+{
+	return HeapTupleHeaderGetXmin(current_header(store));
+}
+
 bool
 store_row_is_uncommitted(const Store *store)
 {
-	return TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(current_header(store)));
+	return TransactionIdIsCurrentTransactionId(store_row_xid(store));
 }
 
 static bool
@@ -475,4 +482,17 @@ store_delete(Store *store)
 
 	ExecSimpleRelationDelete(store->target, store->estate, &store->epq, store->slot);
 	MemoryContextSwitchTo(caller);
+}
+
+/* Waits for each row that another transaction holds. */
+void
+store_delete_all(RelationId table, RelationId index, int nkeys, const StoreKey *keys)
+{
+	Store *store = store_open(table, STORE_WRITE);
+
+	store_seek(store, index, nkeys, keys);
+	while (store_next(store))
+		if (store_lock_row(store))
+			store_delete(store);
+	store_close(store);
 }

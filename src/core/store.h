@@ -82,6 +82,7 @@ extern int64 store_count(Store *store);
 extern MemoryContext store_enter_row_memory(Store *store);
 extern char *store_text(const Store *store, int column);
 extern Row store_row(const Store *store, int ncolumns);
+extern TransactionId store_row_xid(const Store *store);
 extern bool store_row_is_uncommitted(const Store *store);
 extern bool store_row_is_free(Store *store);
 extern bool store_lock_row(Store *store);
@@ -89,6 +90,8 @@ extern bool store_lock_row(Store *store);
 extern void store_insert(Store *store, const Row *row);
 extern void store_update(Store *store, const Row *row);
 extern void store_delete(Store *store);
+
+extern void store_delete_all(RelationId table, RelationId index, int nkeys, const StoreKey *keys);
 
 #define STORE_ALL_COLUMNS SCHEMA_MAX_COLUMNS
 

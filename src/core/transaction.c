@@ -11,6 +11,7 @@
 #include "commands/async.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
+#include "postmaster/bgworker.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -88,7 +89,7 @@ transaction_report_problem(const char *message)
 		return;
 	strlcpy(logged, message, sizeof(logged));
 	logged_at = now;
-	ereport(WARNING, errmsg("acteon worker: %s", message));
+	ereport(WARNING, errmsg("%s: %s", MyBgworkerEntry->bgw_type, message));
 }
 
 static TransactionResult
@@ -107,9 +108,14 @@ recover(MemoryContext caller)
 	RESUME_INTERRUPTS();
 	MemoryContextSwitchTo(caller);
 
-	/* Only the message: the detail of a constraint violation would quote the row. */
+	/* The detail of a constraint violation would quote the row; that of a connection is its cause.
+	 */
 	if (blocked)
 		publish_problem(error->message, GetCurrentTimestamp());
+	else if (ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_CONNECTION_EXCEPTION &&
+			 error->detail)
+		transaction_report_problem(psprintf(
+			"%s: %s", error->message, text_excerpt(text_bytes(error->detail), SHARED_TEXT_SIZE)));
 	else
 		transaction_report_problem(error->message);
 	FreeErrorData(error);

@@ -134,6 +134,20 @@ wake_for_monitors(const int32 *ids, int64 count)
 	wake_ensure_worker();
 }
 
+void
+wake_for_inbox(TimestampTz received_at)
+{
+	SharedDatabase *database = shared_my_database();
+
+	LWLockAcquire(&database->lock, LW_EXCLUSIVE);
+	for (SharedWorker *worker = database->workers;
+		 worker < database->workers + SETTINGS_MAX_WORKERS; worker++)
+		if (worker->inbox_news == 0 || received_at < worker->inbox_news)
+			worker->inbox_news = received_at;
+	wake_each_worker(database);
+	LWLockRelease(&database->lock);
+}
+
 /* Have this database's workers read providers and breakers again. */
 void
 wake_all_workers(void)

@@ -16,6 +16,7 @@ extern void wake_ensure_worker(void);
 extern void wake_launcher(void);
 extern void wake_each_worker(const SharedDatabase *database);
 extern void wake_for_monitors(const int32 *ids, int64 count);
+extern void wake_for_inbox(TimestampTz received_at);
 extern void wake_all_workers(void);
 extern void wake_owner(SharedProvider *provider);
 

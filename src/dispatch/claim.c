@@ -53,6 +53,7 @@ read_due_rows(Lane *lane)
 		/* A locked row is being cancelled.  If that rolls back, the sweep finds it. */
 		if (!job_is_held(scan.at.id) && store_fetch_entry(queue) && store_row_is_free(queue))
 		{
+			safety_require(&lane->safe_at, queue);
 			job_read(lane, queue);
 			count++;
 		}

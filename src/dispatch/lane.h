@@ -7,6 +7,7 @@
 
 #include "breaker/gate.h"
 #include "dispatch/pool_table.h"
+#include "dispatch/safety.h"
 #include "health/check.h"
 
 /* A place in one provider's queue, which is ordered by due time and then by id. */
@@ -37,6 +38,7 @@ typedef struct Lane
 	bool has_more;		  /* something may be due beyond the cursor */
 	dlist_head waiting;	  /* jobs read ahead */
 	uint64 cancels;		  /* the shared count when they were read */
+	SafePoint safe_at;	  /* when they may start */
 	int started;		  /* jobs in flight or not yet recorded */
 	int64 started_bytes;
 	bool active;

@@ -123,8 +123,11 @@ step(Lane *lane)
 	}
 
 	Job *job = dlist_head_element(Job, node, &lane->waiting);
+	int64 unsafe_for = safety_delay(&lane->safe_at);
 
-	if (!job_fits(job))
+	if (unsafe_for > 0)
+		rest(lane, unsafe_for);
+	if (unsafe_for > 0 || !job_fits(job))
 		return false;
 	if (job_begin(job))
 		send_on(job, target, now);

@@ -25,7 +25,7 @@
 	X(format, js) X(parts, js) X(charts, js) X(dialog, js) X(standing, js) \
 	X(providers, js) X(provider, js) X(provider_controls, js) X(dead_letters, js) X(action, js) \
 	X(monitors, js) X(monitor, js) X(monitor_parts, js) X(monitor_form, js) X(monitor_fields, js) \
-	X(signals, js)
+	X(regions, js) X(signals, js)
 /* clang-format on */
 
 #define EMBED(stem, type) ASSET(ui_##stem##_##type, "ui/" #stem "." #type);

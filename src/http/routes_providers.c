@@ -15,14 +15,18 @@ const Route routes_of_providers[] = {
 	 ROUTE_LIST, "Provider", .fields = {ROUTE_PAGE},
 	 .sql = "SELECT to_jsonb(h) || (to_jsonb(b) - 'state') || jsonb_build_object("
 			"'endpoints', coalesce(e.endpoints, 0), 'endpoints_out', coalesce(e.out, 0), "
-			"'recent', coalesce(t.recent, '[]')), to_jsonb(provider) "
+			"'recent', coalesce(t.recent, '[]'), 'opened', o.event), to_jsonb(h.provider) "
 			"FROM acteon.provider_health h JOIN acteon.circuit_breakers b USING (provider) "
 			"LEFT JOIN (SELECT provider, count(*) AS endpoints, count(*) FILTER (WHERE NOT in_service) AS out "
 			"FROM acteon.endpoints GROUP BY 1) e USING (provider) "
 			"LEFT JOIN (SELECT provider, jsonb_agg(ARRAY[floor(date_part('epoch', now() - minute) / 60)::bigint, "
 			"requests, failures] ORDER BY minute) AS recent FROM acteon._traffic "
 			"WHERE minute > now() - interval '30 min' AND minute <= now() GROUP BY 1) t USING (provider) "
-			"WHERE $1 IS NULL OR provider > $1 #>> '{}' ORDER BY provider LIMIT $2 + 1"},
+			"LEFT JOIN (SELECT DISTINCT ON (provider) provider, to_jsonb(e) AS event FROM acteon.breaker_events e "
+			"WHERE at >= (SELECT min(changed_at) FROM acteon.circuit_breakers WHERE state = 'open') "
+			"AND to_state = 'open' AND domain IS NULL "
+			"ORDER BY provider, at DESC) o ON o.provider = h.provider AND b.state = 'open' "
+			"WHERE $1 IS NULL OR h.provider > $1 #>> '{}' ORDER BY h.provider LIMIT $2 + 1"},
 
 	{"GET", "/v1/providers/health", "getProviderHealth", "Each provider's health and traffic.",
 	 ROUTE_JSON, "ProviderHealth",

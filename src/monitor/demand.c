@@ -14,27 +14,53 @@
 #include "core/secret.h"
 #include "core/wake.h"
 #include "monitor/errand.h"
+#include "monitor/region.h"
 
 /* For a worker to take it; and then, beyond the check's own time-out, to answer. */
 #define PATIENCE_MS 5000
 #define POLL_MS 100
 
 static _Noreturn void
-refuse_no_worker(void)
+refuse_unserved(const char *region)
 {
+	if (region_is_own(region))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("no worker is running checks"),
+				errhint(RecoveryInProgress() ? "This is a standby; ask the primary."
+											 : "See acteon.diagnose()."));
 	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("no worker is running checks"), errhint("See acteon.diagnose()."));
+			errmsg("no agent serves region \"%s\"", region), errhint("See acteon.regions."));
 }
 
-static void
-check_region(const char *region)
+static bool
+is_served(const char *name)
 {
-	if (region && strcmp(region, settings.region) != 0)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("no agent serves region \"%s\"", region),
-				errhint("This server's region is \"%s\".", settings.region));
-	if (RecoveryInProgress())
-		refuse_no_worker();
+	const Region *region = region_is_own(name) ? NULL : region_find(region_list(), name);
+
+	return region ? region->serving : region_is_own(name);
+}
+
+/* By default our own if the monitor is checked from here, and else its first that is served. */
+static const char *
+choose_region(const Monitor *monitor, const char *wanted)
+{
+	List *names = region_names(monitor->options);
+	const char *region = wanted;
+
+	if (region == NULL && region_checks(monitor->options, settings.region))
+		region = settings.region;
+	for (int i = 0; region == NULL; i++)
+		if (is_served(strVal(list_nth(names, i))) || i == list_length(names) - 1)
+			region = strVal(list_nth(names, i));
+	if (RecoveryInProgress() || !is_served(region))
+		refuse_unserved(RecoveryInProgress() ? settings.region : region);
+	if (monitor->id != 0 && !region_checks(monitor->options, region))
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("argument \"region\" is not a region of monitor \"%s\"", monitor->name),
+				errhint("Add it to the monitor's regions, or use acteon.test_monitor()."));
+	if (!region_is_own(region))
+		region_check_files(monitor->secrets);
+	return region;
 }
 
 typedef struct Waiting
@@ -43,15 +69,23 @@ typedef struct Waiting
 	double timeout_seconds;
 	TimestampTz since;
 	bool was_taken;
+	NameData region;
 } Waiting;
 
 static Waiting *
-post(const Monitor *monitor, MemoryContext memory)
+post(const Monitor *monitor, const char *wanted, MemoryContext memory)
 {
+	const char *region = choose_region(monitor, wanted);
 	Waiting *waiting = MemoryContextAlloc(memory, sizeof(Waiting));
 
+	if (monitor->uncommitted)
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("monitor \"%s\" has changes that are not committed", monitor->name),
+				errhint("Commit first, or use acteon.test_monitor()."));
 	wake_ensure_worker();
-	*waiting = (Waiting){errand_post(monitor), monitor_timeout(monitor), GetCurrentTimestamp()};
+	*waiting = (Waiting){errand_post(monitor, region_is_own(region) ? NULL : region),
+						 monitor_timeout(monitor), GetCurrentTimestamp()};
+	namestrcpy(&waiting->region, region);
 	return waiting;
 }
 
@@ -68,7 +102,7 @@ look(Waiting *waiting)
 		waiting->since = now;
 	waiting->was_taken = is_taken;
 	if (result == NULL && TimestampDifferenceExceeds(waiting->since, now, patience))
-		refuse_no_worker();
+		refuse_unserved(NameStr(waiting->region));
 	return result;
 }
 
@@ -85,10 +119,9 @@ withdraw_on_error(int code, Datum waiting)
 }
 
 static CheckResult *
-wait_for_answer(const Monitor *monitor)
+wait_for_answer(Waiting *waiting)
 {
 	CheckResult *volatile result = NULL;
-	Waiting *waiting = post(monitor, CurrentMemoryContext);
 
 	PG_ENSURE_ERROR_CLEANUP(withdraw_on_error, PointerGetDatum(waiting));
 	{
@@ -102,28 +135,25 @@ wait_for_answer(const Monitor *monitor)
 	return result;
 }
 
-static CheckResult *
-look_from_park(const Monitor *monitor, Park *park)
+/* As a row of acteon.check_results.  "region" may be NULL. */
+static Datum
+check(FunctionCallInfo fcinfo, const Monitor *monitor, const char *region)
 {
-	if (park->state == NULL)
+	Park *park = park_current;
+	Waiting *waiting = park && park->state
+						   ? park->state
+						   : post(monitor, region, park ? park->memory : CurrentMemoryContext);
+
+	if (park)
 	{
-		park->state = post(monitor, park->memory);
+		park->state = waiting;
 		park->release = withdraw;
 	}
 
-	CheckResult *result = look(park->state);
+	const CheckResult *result = park ? look(waiting) : wait_for_answer(waiting);
 
-	park->is_waiting = result == NULL;
-	return result;
-}
-
-/* As a row of acteon.check_results. */
-static Datum
-check(FunctionCallInfo fcinfo, const Monitor *monitor)
-{
-	const CheckResult *result =
-		park_current ? look_from_park(monitor, park_current) : wait_for_answer(monitor);
-
+	if (park)
+		park->is_waiting = result == NULL;
 	if (result == NULL)
 		PG_RETURN_NULL();
 
@@ -132,7 +162,7 @@ check(FunctionCallInfo fcinfo, const Monitor *monitor)
 	Row row = {0};
 
 	row_set_text(&row, 0, monitor->name);
-	row_set_text(&row, 1, settings.region);
+	row_set_text(&row, 1, NameStr(waiting->region));
 	row_set(&row, 2, TimestampTzGetDatum(result->checked_at));
 	row_set_text(&row, 3, result_status_names[result->status]);
 	row_set(&row, 4, Float8GetDatum(result->duration_us / 1000.0));
@@ -153,12 +183,7 @@ SQL_FUNCTION(acteon_check_now)
 	char *name = call_text(fcinfo, 0, "monitor");
 	Monitor monitor = monitor_require(name, monitor_owner_arg(fcinfo, 2, MONITOR_TO_OPERATE));
 
-	check_region(call_optional_text(fcinfo, 1));
-	if (monitor.uncommitted)
-		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				errmsg("monitor \"%s\" has changes that are not committed", name),
-				errhint("Commit first, or use acteon.test_monitor()."));
-	return check(fcinfo, &monitor);
+	return check(fcinfo, &monitor, call_optional_text(fcinfo, 1));
 }
 
 static Datum
@@ -171,8 +196,7 @@ test_monitor(FunctionCallInfo fcinfo)
 
 	monitor_configure(&monitor, options, secrets);
 	secret_check_file_rights("monitor", (FileUse){0}, (FileUse){monitor.options, monitor.secrets});
-	check_region(call_optional_text(fcinfo, 3));
-	return check(fcinfo, &monitor);
+	return check(fcinfo, &monitor, call_optional_text(fcinfo, 3));
 }
 
 SQL_FUNCTION(acteon_test_monitor)

@@ -4,13 +4,15 @@
  *
  * So it needs no commit, and a test's secrets reach no disk.  The errands of a
  * database are a list under its lock.  A worker knows one only by its id, and
- * one that a worker took and did not answer goes to the worker after it.
+ * one that a worker took and did not answer goes to the worker after it.  One for
+ * another region is taken by that agent's session, once.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
 
 #include "compat.h"
+#include "core/text.h"
 #include "core/wake.h"
 #include "monitor/errand.h"
 
@@ -21,8 +23,12 @@ typedef struct Errand
 	int32 placement;
 	pid_t taken_by;
 	dsa_pointer answer;
+	char region[NAMEDATALEN]; /* empty for this server's own */
 	int32 monitor_id;
 	Oid owner;
+	Origin origin;
+	int32 stamp;
+	char name[MONITOR_MAX_NAME + 1];
 	char kind[NAMEDATALEN];
 	char data[FLEXIBLE_ARRAY_MEMBER]; /* the options, then the secrets, aligned */
 } Errand;
@@ -44,8 +50,9 @@ find_link(SharedDatabase *database, uint64 id)
 	return link;
 }
 
+/* With a NULL region it is for our own workers. */
 uint64
-errand_post(const Monitor *monitor)
+errand_post(const Monitor *monitor, const char *region)
 {
 	SharedDatabase *database = shared_my_database();
 	int32 placement = monitor_placement(monitor);
@@ -54,7 +61,13 @@ errand_post(const Monitor *monitor)
 		dsa_allocate(shared_area(), sizeof(Errand) + secrets_at + VARSIZE(monitor->secrets));
 	Errand *errand = errand_at(pointer);
 
-	*errand = (Errand){.placement = placement, .monitor_id = monitor->id, .owner = monitor->owner};
+	*errand = (Errand){.placement = placement,
+					   .monitor_id = monitor->id,
+					   .owner = monitor->owner,
+					   .origin = monitor->origin,
+					   .stamp = monitor->stamp};
+	strlcpy(errand->region, region ? region : "", sizeof(errand->region));
+	text_copy(errand->name, monitor->name ? monitor->name : "", sizeof(errand->name));
 	strlcpy(errand->kind, monitor->kind->name, sizeof(errand->kind));
 	memcpy(errand->data, monitor->options, VARSIZE(monitor->options));
 	memcpy(errand->data + secrets_at, monitor->secrets, VARSIZE(monitor->secrets));
@@ -79,7 +92,7 @@ errand_look(uint64 id, bool *is_taken)
 
 	Errand errand = *errand_at(*find_link(database, id));
 
-	*is_taken = false;
+	*is_taken = errand.taken_by != 0 && errand.region[0] != '\0';
 	for (int i = 0; i < SETTINGS_MAX_WORKERS; i++)
 		*is_taken |= errand.taken_by != 0 && database->workers[i].status.pid == errand.taken_by;
 	LWLockRelease(&database->lock);
@@ -116,15 +129,26 @@ read_monitor(Errand *errand)
 	return monitor_copy(
 		&(Monitor){.id = errand->monitor_id,
 				   .owner = errand->owner,
-				   .name = "",
+				   .origin = errand->origin,
+				   .stamp = errand->stamp,
+				   .name = errand->name,
 				   .kind = monitor_kind(errand->kind),
 				   .options = options,
 				   .secrets = (Jsonb *) (errand->data + INTALIGN(VARSIZE(options)))});
 }
 
-/* The next errand for this worker, with its monitor in the current memory context; or 0. */
-uint64
-errand_take(int worker, Monitor *monitor)
+static bool
+is_to_take(const Errand *errand, int worker, const char *region)
+{
+	if (strcmp(errand->region, region) != 0 || DsaPointerIsValid(errand->answer))
+		return false;
+	if (region[0] != '\0')
+		return errand->taken_by == 0;
+	return errand->placement % settings.workers == worker && errand->taken_by != MyProcPid;
+}
+
+static uint64
+take(int worker, const char *region, Monitor *monitor)
 {
 	SharedDatabase *database = shared_my_database();
 	uint64 id = 0;
@@ -134,8 +158,7 @@ errand_take(int worker, Monitor *monitor)
 		return 0;
 	LWLockAcquire(&database->lock, LW_EXCLUSIVE);
 	for (Errand *next = errand_at(database->errands); next && id == 0; next = errand_at(next->next))
-		if (next->placement % settings.workers == worker && next->taken_by != MyProcPid &&
-			!DsaPointerIsValid(next->answer))
+		if (is_to_take(next, worker, region))
 		{
 			next->taken_by = MyProcPid;
 			*monitor = read_monitor(next);
@@ -143,6 +166,33 @@ errand_take(int worker, Monitor *monitor)
 		}
 	LWLockRelease(&database->lock);
 	return id;
+}
+
+/* The next errand for this worker, with its monitor in the current memory context; or 0. */
+uint64
+errand_take(int worker, Monitor *monitor)
+{
+	return take(worker, "", monitor);
+}
+
+uint64
+errand_take_for(const char *region, Monitor *monitor)
+{
+	return take(0, region, monitor);
+}
+
+bool
+errand_is_for(uint64 id, const char *region)
+{
+	SharedDatabase *database = shared_my_database();
+
+	LWLockAcquire(&database->lock, LW_SHARED);
+
+	const Errand *errand = errand_at(*find_link(database, id));
+	bool is_for = errand && strcmp(errand->region, region) == 0;
+
+	LWLockRelease(&database->lock);
+	return is_for;
 }
 
 /* Does nothing for 0, or for an errand that has been withdrawn. */

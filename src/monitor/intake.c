@@ -6,12 +6,15 @@
  * memory, and the worker reads just those.  Behind that, it goes round the whole
  * table in small steps: slowly, for changes that come without news, such as those
  * of COMMIT PREPARED; and quickly at the start, or when the ring has overflowed.
+ *
+ * An agent's assignments have negative ids, so the two tables are read as one.
  */
 #include "postgres.h"
 
 #include "core/transaction.h"
 #include "monitor/errand.h"
 #include "monitor/intake.h"
+#include "monitor/region.h"
 #include "monitor/schedule.h"
 #include "net/loop.h"
 
@@ -25,6 +28,7 @@ typedef struct Reading
 	int count; /* of ids that have news */
 	int32 ids[STEP_ROWS];
 	Store *monitors;
+	Store *assignments;
 	Store *states;
 } Reading;
 
@@ -35,10 +39,11 @@ typedef struct Preparing
 } Preparing;
 
 static int worker_index;
-static int workers; /* that the schedule was shared out for */
+static int workers;		/* that the schedule was shared out for */
+static NameData region; /* and picked for */
 static uint64 news_read;
 static uint32 this_round;
-static int32 last_id;
+static int32 last_id = PG_INT32_MIN;
 static bool hurried;
 static Timer step_timer;
 static Timer retry_timer;
@@ -54,37 +59,56 @@ latest_state(const Store *states)
 }
 
 static void
-read_row(const Reading *reading)
+read_row(const Reading *reading, const Store *table)
 {
-	const Datum *values = reading->monitors->values;
+	const Datum *values = table->values;
 	int32 id = DatumGetInt32(values[MONITOR_ID]);
+	bool is_ours = DatumGetInt32(values[MONITOR_PLACEMENT]) % workers == worker_index;
 
-	if (DatumGetInt32(values[MONITOR_PLACEMENT]) % workers != worker_index)
+	if (is_ours && schedule_is_current(id, DatumGetInt64(values[MONITOR_REVISION]), this_round) &&
+		!hurried)
+		return;
+	if (!is_ours || !region_checks(DatumGetJsonbP(values[MONITOR_OPTIONS]), settings.region))
 		schedule_remove(id);
-	else if (!schedule_is_current(id, DatumGetInt64(values[MONITOR_REVISION]), this_round) &&
-			 store_find(reading->states, INDEX_STATE_ID, Int32GetDatum(id)))
+	else if (!schedule_is_current(id, DatumGetInt64(values[MONITOR_REVISION]), this_round))
 	{
-		Monitor monitor = monitor_from_row(reading->monitors);
+		Monitor monitor = monitor_from_row(table);
 
-		schedule_put(&monitor, result_known_from_state(reading->states),
-					 latest_state(reading->states), this_round);
+		if (id < 0)
+			schedule_put(&monitor, (Known){0}, FEED_UNCHECKED, this_round);
+		else if (store_find(reading->states, INDEX_STATE_ID, Int32GetDatum(id)))
+			schedule_put(&monitor, result_known_from_state(reading->states),
+						 latest_state(reading->states), this_round);
 	}
 }
 
-/* False at the end of the table. */
+static Store *
+seek(const Reading *reading, int32 id, StrategyNumber strategy)
+{
+	Store *table = id < 0 ? reading->assignments : reading->monitors;
+
+	store_seek(table, id < 0 ? INDEX_ASSIGNMENT_ID : INDEX_MONITOR_ID, 1,
+			   &(StoreKey){strategy, Int32GetDatum(id)});
+	return table;
+}
+
+/* False at the end of the tables. */
 static bool
 read_next_rows(const Reading *reading)
 {
-	store_seek(reading->monitors, INDEX_MONITOR_ID, 1, &KEY_GT(Int32GetDatum(last_id)));
-	for (int rows = 0; rows < STEP_ROWS; rows++)
-	{
-		if (!store_next(reading->monitors))
-			return false;
+	Store *table = seek(reading, last_id, BTGreaterStrategyNumber);
 
-		/* First, so that a row which raises an error is passed over. */
-		last_id = DatumGetInt32(reading->monitors->values[MONITOR_ID]);
-		read_row(reading);
-	}
+	for (int rows = 0; rows < STEP_ROWS; rows++)
+		if (store_next(table))
+		{
+			/* First, so that a row which raises an error is passed over. */
+			last_id = DatumGetInt32(table->values[MONITOR_ID]);
+			read_row(reading, table);
+		}
+		else if (table == reading->monitors)
+			return false;
+		else
+			table = seek(reading, last_id = 0, BTGreaterStrategyNumber);
 	return true;
 }
 
@@ -97,7 +121,7 @@ step_round(const Reading *reading)
 		return;
 	}
 	schedule_remove_unseen(this_round++);
-	last_id = 0;
+	last_id = PG_INT32_MIN;
 	hurried = false;
 	loop_set_timer(&step_timer, ROUND_EVERY);
 }
@@ -110,13 +134,19 @@ read_table(void *arg)
 	tenancy_read_roles();
 	reading->monitors = store_open(TABLE_MONITOR, STORE_READ);
 	reading->states = store_open(TABLE_STATE, STORE_READ);
+	reading->assignments = store_open(TABLE_ASSIGNMENT, STORE_READ);
 	for (int i = 0; i < reading->count; i++)
-		if (store_find(reading->monitors, INDEX_MONITOR_ID, Int32GetDatum(reading->ids[i])))
-			read_row(reading);
+	{
+		Store *table = seek(reading, reading->ids[i], BTEqualStrategyNumber);
+
+		if (store_next(table))
+			read_row(reading, table);
 		else
 			schedule_remove(reading->ids[i]);
+	}
 	if (!step_timer.armed)
 		step_round(reading);
+	store_close(reading->assignments);
 	store_close(reading->states);
 	store_close(reading->monitors);
 }
@@ -125,7 +155,7 @@ static void
 hurry(void)
 {
 	this_round++;
-	last_id = 0;
+	last_id = PG_INT32_MIN;
 	hurried = true;
 	loop_clear_timer(&step_timer);
 }
@@ -140,10 +170,12 @@ fetch_news(Reading *reading)
 
 	uint64 written = database->monitor_changes;
 
-	if (written - news_read > SHARED_MONITOR_NEWS || workers != settings.workers)
+	if (written - news_read > SHARED_MONITOR_NEWS || workers != settings.workers ||
+		!region_is_own(NameStr(region)))
 	{
 		news_read = written;
 		workers = settings.workers;
+		namestrcpy(&region, settings.region);
 		hurry();
 	}
 	for (; news_read < written && reading->count < STEP_ROWS; news_read++)

@@ -13,7 +13,8 @@
 #include "core/call.h"
 #include "core/wake.h"
 #include "health/signal.h"
-#include "monitor/monitor.h"
+#include "monitor/region.h"
+#include "policy/quorum.h"
 
 #define MAX_TAGS 50
 #define MAX_TAG_BYTES 200
@@ -37,6 +38,8 @@ static const OptionSpec common_options[] = {
 	{"confirmations", OPTION_INTEGER, .min = 1, .max = PG_INT32_MAX},
 	{"alert_providers", OPTION_TEXT, .list = true},
 	{"probes", OPTION_CHOICE, .list = true, .choices = SIGNAL_PROBE_NAMES},
+	{"regions", OPTION_TEXT, .list = true, .check = settings_check_region},
+	{"quorum", OPTION_ANY, .convert = region_convert_quorum},
 	{0},
 };
 
@@ -96,6 +99,7 @@ monitor_configure(Monitor *monitor, const Jsonb *options, const Jsonb *secrets)
 	monitor->secrets = options_merge(&secret_set, monitor->secrets, secrets);
 	check_count(monitor, "tags", MAX_TAGS);
 	check_count(monitor, "alert_providers", MAX_ALERT_PROVIDERS);
+	check_count(monitor, "regions", QUORUM_MAX_REGIONS);
 	if (json_get(monitor->options, "probes") && monitor_owner_is_tenant(monitor->owner))
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("only an admin's monitor may have option \"probes\""));
@@ -127,7 +131,7 @@ monitor_owner_is_tenant(Oid owner)
 Monitor
 monitor_from_row(const Store *store)
 {
-	return (Monitor){
+	Monitor monitor = {
 		.id = DatumGetInt32(store->values[MONITOR_ID]),
 		.owner = DatumGetObjectId(store->values[MONITOR_OWNER]),
 		.revision = DatumGetInt64(store->values[MONITOR_REVISION]),
@@ -138,6 +142,33 @@ monitor_from_row(const Store *store)
 		.options = DatumGetJsonbPCopy(store->values[MONITOR_OPTIONS]),
 		.secrets = DatumGetJsonbPCopy(store->values[MONITOR_SECRETS]),
 	};
+
+	if (store->slot->tts_nvalid <= ASSIGNMENT_STAMP)
+		return monitor;
+	monitor.origin = DatumGetBool(store->values[ASSIGNMENT_OF_TENANT]) ? ORIGIN_CONTROL_TENANT
+																	   : ORIGIN_CONTROL_ADMIN;
+	monitor.stamp = DatumGetInt32(store->values[ASSIGNMENT_STAMP]);
+	return monitor;
+}
+
+/* For either table. */
+Row
+monitor_to_row(const Monitor *monitor)
+{
+	Row row = {0};
+
+	row_set(&row, MONITOR_ID, Int32GetDatum(monitor->id));
+	row_set(&row, MONITOR_OWNER, ObjectIdGetDatum(monitor->owner));
+	row_set(&row, MONITOR_REVISION, Int64GetDatum(monitor->revision));
+	row_set(&row, MONITOR_PLACEMENT, Int32GetDatum(monitor_placement(monitor)));
+	row_set(&row, MONITOR_PAUSED, BoolGetDatum(monitor->paused));
+	row_set_text(&row, MONITOR_NAME, monitor->name);
+	row_set_text(&row, MONITOR_KIND, monitor->kind->name);
+	row_set(&row, MONITOR_OPTIONS, JsonbPGetDatum(monitor->options));
+	row_set(&row, MONITOR_SECRETS, JsonbPGetDatum(monitor->secrets));
+	row_set(&row, ASSIGNMENT_OF_TENANT, BoolGetDatum(monitor->origin == ORIGIN_CONTROL_TENANT));
+	row_set(&row, ASSIGNMENT_STAMP, Int32GetDatum(monitor->stamp));
+	return row;
 }
 
 Monitor

@@ -14,10 +14,20 @@
 typedef struct MonitorKind MonitorKind;
 typedef struct Run Run;
 
+/* On an agent, a monitor of the control server has an owner that is a role there. */
+typedef enum Origin
+{
+	ORIGIN_HERE,
+	ORIGIN_CONTROL_ADMIN,
+	ORIGIN_CONTROL_TENANT
+} Origin;
+
 typedef struct Monitor
 {
-	int32 id; /* 0 for one that is only being tested */
+	int32 id; /* 0 for one that is only being tested; negative for the control server's */
 	Oid owner;
+	Origin origin;
+	int32 stamp; /* the control server's */
 	int64 revision;
 	bool paused;
 	bool uncommitted; /* this transaction wrote it */
@@ -68,6 +78,7 @@ extern int32 monitor_placement(const Monitor *monitor);
 extern bool monitor_owner_is_tenant(Oid owner);
 
 extern Monitor monitor_from_row(const Store *store);
+extern Row monitor_to_row(const Monitor *monitor);
 extern Monitor monitor_copy(const Monitor *monitor);
 extern void monitor_free(const Monitor *monitor);
 extern Oid monitor_owner_arg(FunctionCallInfo fcinfo, int n, const char *role);
@@ -79,6 +90,18 @@ static inline double
 monitor_timeout(const Monitor *monitor)
 {
 	return json_get_number(monitor->options, "timeout_seconds", 10);
+}
+
+static inline double
+monitor_interval(const Monitor *monitor)
+{
+	return json_get_number(monitor->options, "interval_seconds", 60);
+}
+
+static inline int32
+monitor_confirmations(const Monitor *monitor)
+{
+	return (int32) json_get_number(monitor->options, "confirmations", 2);
 }
 
 #endif

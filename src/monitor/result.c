@@ -29,16 +29,20 @@ result_make(const CheckResult *fixed, const char *error, const Jsonb *detail)
 	return result;
 }
 
-/* CHECK_STATUSES before the first result. */
 CheckStatus
-result_status_from_state(const Store *states)
+result_status_from_name(const char *name)
 {
-	const char *name = store_text(states, STATE_STATUS);
-
 	for (int i = 0; name && i < CHECK_STATUSES; i++)
 		if (strcmp(name, result_status_names[i]) == 0)
 			return i;
 	return CHECK_STATUSES;
+}
+
+/* CHECK_STATUSES before the first result. */
+CheckStatus
+result_status_from_state(const Store *states)
+{
+	return result_status_from_name(store_text(states, STATE_STATUS));
 }
 
 Known

@@ -11,6 +11,7 @@
 #include "compat.h"
 #include "core/transaction.h"
 #include "monitor/errand.h"
+#include "monitor/outbox.h"
 #include "monitor/run.h"
 #include "monitor/sink.h"
 #include "monitor/tally.h"
@@ -216,6 +217,8 @@ run_finish(Run *run, Finding finding)
 {
 	CheckResult *result =
 		result_make(&(CheckResult){.monitor_id = run->monitor.id,
+								   .stamp = run->monitor.stamp,
+								   .has_regions = json_get(run->monitor.options, "regions") != NULL,
 								   .checked_at = run->checked_at,
 								   .status = finding.status,
 								   .throttled = finding.throttled,
@@ -229,12 +232,19 @@ run_finish(Run *run, Finding finding)
 		leave_host(run, &finding);
 	if (finding.deferred)
 		transaction_report_problem(psprintf("a check was skipped: %s", finding.error));
-	if (finding.deferred || run->monitor.id == 0)
-		errand_answer(run->errand, result);
+
+	bool is_kept = !finding.deferred && run->monitor.id != 0;
+
+	if (is_kept)
+		tally_result(result, loop_now() - run->due - finding.duration_us);
+	if (is_kept && run->monitor.origin != ORIGIN_HERE)
+		outbox_add(result);
+	if (is_kept && run->monitor.origin == ORIGIN_HERE)
+		sink_add(result, run->tenancy.owner, run->errand);
 	else
 	{
-		sink_add(result, run->tenancy.owner, run->errand);
-		tally_result(result, loop_now() - run->due - finding.duration_us);
+		result->monitor_id = is_kept ? result->monitor_id : 0;
+		errand_answer(run->errand, result);
 	}
 	run->ended(run, finding.deferred ? NULL : result);
 	tenancy_release(run->tenancy);

@@ -79,8 +79,8 @@ schedule_slot_limit(void)
 static int64
 delay_to_turn(const Watch *watch, double least)
 {
-	int64 interval = SECONDS(json_get_number(watch->monitor.options, "interval_seconds", 60));
-	int64 phase = (int64) (fmod(watch->id * GOLDEN_RATIO, 1) * (double) interval);
+	int64 interval = SECONDS(monitor_interval(&watch->monitor));
+	int64 phase = (int64) (fmod(abs(watch->id) * GOLDEN_RATIO, 1) * (double) interval);
 	int64 delay = interval - (GetCurrentTimestamp() + interval - phase) % interval;
 	double jitter =
 		Min((double) interval * JITTER, MAX_JITTER) * pg_prng_double(&pg_global_prng_state);

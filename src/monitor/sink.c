@@ -16,6 +16,7 @@
 #include "core/transaction.h"
 #include "monitor/errand.h"
 #include "monitor/ledger.h"
+#include "monitor/outbox.h"
 #include "monitor/partition.h"
 #include "monitor/sink.h"
 #include "monitor/tally.h"
@@ -159,7 +160,8 @@ static void
 write_batch(void *arg)
 {
 	Batch *batch = arg;
-	Ledger ledger = ledger_open(partition_day(batch->entries[0]->result->checked_at));
+	Ledger ledger = ledger_open(partition_day(batch->entries[0]->result->checked_at),
+								(Source){settings.region});
 	List *waiting = NIL;
 
 	for (int i = 0; i < batch->count; i++)
@@ -233,9 +235,10 @@ sink_write(bool now)
 void
 sink_abandon(void)
 {
-	if (sink_count() == 0)
+	int count = sink_count() + outbox_unwritten();
+
+	if (count == 0)
 		return;
-	tally_dropped(DROP_SHUTDOWN, sink_count());
-	ereport(LOG,
-			errmsg("acteon could not store %d results of checks before it stopped", sink_count()));
+	tally_dropped(DROP_SHUTDOWN, count);
+	ereport(LOG, errmsg("acteon could not store %d results of checks before it stopped", count));
 }

@@ -26,7 +26,7 @@ on_role_change(Datum arg, int cache, uint32 hash)
 static void
 create_tables(void)
 {
-	HASHCTL of_owners = {.keysize = sizeof(Oid), .entrysize = sizeof(Owner)};
+	HASHCTL of_owners = {.keysize = sizeof(OwnerKey), .entrysize = sizeof(Owner)};
 	HASHCTL of_hosts = {.keysize = sizeof(HostKey), .entrysize = sizeof(Host)};
 
 	hosts = hash_create("acteon hosts", 256, &of_hosts, HASH_ELEM | HASH_BLOBS);
@@ -36,9 +36,9 @@ create_tables(void)
 }
 
 static Host *
-find_host(Oid role, Target target)
+find_host(OwnerKey owner, Target target)
 {
-	HostKey key = {role, target.port};
+	HostKey key = {owner, target.port};
 	bool found;
 
 	for (size_t i = 0; i < sizeof(key.name) - 1 && target.host[i]; i++)
@@ -51,6 +51,13 @@ find_host(Oid role, Target target)
 	return host;
 }
 
+static bool
+is_tenant(OwnerKey owner)
+{
+	return owner.origin == ORIGIN_HERE ? monitor_owner_is_tenant(owner.role)
+									   : owner.origin == ORIGIN_CONTROL_TENANT;
+}
+
 /* In a transaction. */
 Tenancy
 tenancy_acquire(const Monitor *monitor)
@@ -59,17 +66,18 @@ tenancy_acquire(const Monitor *monitor)
 		create_tables();
 
 	Target target = monitor->kind->target(monitor);
-	bool is_tenant = monitor_owner_is_tenant(monitor->owner);
+	OwnerKey key = {monitor->owner, monitor->origin};
+	bool of_tenant = is_tenant(key);
 	bool found;
-	Owner *owner = hash_search(owners, &monitor->owner, HASH_ENTER, &found);
+	Owner *owner = hash_search(owners, &key, HASH_ENTER, &found);
 
 	if (!found)
 	{
-		*owner = (Owner){monitor->owner};
+		*owner = (Owner){key};
 		dlist_init(&owner->due);
 	}
-	owner->is_tenant = is_tenant;
-	return tenancy_share((Tenancy){owner, target.host ? find_host(monitor->owner, target) : NULL});
+	owner->is_tenant = of_tenant;
+	return tenancy_share((Tenancy){owner, target.host ? find_host(key, target) : NULL});
 }
 
 Tenancy
@@ -99,5 +107,5 @@ tenancy_read_roles(void)
 	roles_changed = false;
 	hash_seq_init(&scan, owners);
 	while ((owner = hash_seq_search(&scan)) != NULL)
-		owner->is_tenant = monitor_owner_is_tenant(owner->role);
+		owner->is_tenant = is_tenant(owner->key);
 }

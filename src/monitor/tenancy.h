@@ -10,10 +10,16 @@
 #include "monitor/monitor.h"
 #include "policy/breaker_machine.h"
 
+typedef struct OwnerKey
+{
+	Oid role;
+	Origin origin;
+} OwnerKey;
+
 /* Never freed, so that dropping its monitors does not wipe its slate. */
 typedef struct Owner
 {
-	Oid role; /* the key */
+	OwnerKey key;
 	bool is_tenant;
 	int slots;				/* that its checks hold */
 	int unstored;			/* its results that wait */
@@ -24,7 +30,7 @@ typedef struct Owner
 
 typedef struct HostKey
 {
-	Oid role;
+	OwnerKey owner;
 	int port;
 	char name[MONITOR_HOST_SIZE];
 } HostKey;

@@ -11,6 +11,7 @@
 typedef struct Sum
 {
 	int32 monitor_id;
+	const char *region; /* NULL for all */
 	int64 good;
 	int64 bad;
 } Sum;
@@ -27,6 +28,8 @@ add_range(Sum *sum, Store *rollups, int32 minutes, TimestampTz from, TimestampTz
 	store_seek(rollups, INDEX_PARTITION_KEY, lengthof(keys), keys);
 	while (store_next(rollups) && DatumGetTimestampTz(values[ROLLUP_MINUTE]) < until)
 	{
+		if (sum->region && strcmp(sum->region, store_text(rollups, ROLLUP_REGION)) != 0)
+			continue;
 		sum->good += DatumGetInt32(values[ROLLUP_UP]) + DatumGetInt32(values[ROLLUP_DEGRADED]);
 		sum->bad += DatumGetInt32(values[ROLLUP_DOWN]) + DatumGetInt32(values[ROLLUP_ERRORS]);
 	}
@@ -57,7 +60,8 @@ SQL_FUNCTION(acteon_uptime)
 	char *name = call_text(fcinfo, 0, "monitor");
 	TimestampTz since = DatumGetTimestampTz(call_arg(fcinfo, 1, "since"));
 	TimestampTz until = DatumGetTimestampTz(call_arg(fcinfo, 2, "until"));
-	Sum sum = {monitor_require(name, monitor_owner_arg(fcinfo, 3, MONITOR_TO_READ)).id};
+	Sum sum = {monitor_require(name, monitor_owner_arg(fcinfo, 3, MONITOR_TO_READ)).id,
+			   call_optional_text(fcinfo, 4)};
 	List *partitions = partition_list(TABLE_ROLLUP);
 
 	if (since > until)

@@ -1,7 +1,7 @@
 /*
  * launcher.c
  *	  The launcher: keeps workers running in each database that has the extension,
- *	  and the two HTTP processes.
+ *	  a link in each that is an agent, and the two HTTP processes.
  *
  * It can read only shared catalogs, so it learns whether a database has the
  * extension by starting a worker there.  One that finds none says so and
@@ -57,6 +57,7 @@ typedef struct Database
 	bool connectable;
 	uint32 requests; /* the shared count when its first worker was last started */
 	Slot slots[SETTINGS_MAX_WORKERS];
+	Slot link;
 } Database;
 
 /* Of one cycle. */
@@ -197,6 +198,33 @@ tend_slot(Database *database, int index, Cycle *cycle)
 		start_worker(database, index, cycle->now);
 }
 
+/* It may be waiting for the network, so we tell it when to leave. */
+static void
+tend_link(Database *database, Cycle *cycle)
+{
+	BackgroundWorker link = wake_describe_process("acteon link", "acteon_link_main");
+	Slot *slot = &database->link;
+	bool is_wanted = database->shared->wants_link;
+
+	if (is_taken(slot, !is_wanted, cycle->now))
+	{
+		if (!is_wanted)
+			TerminateBackgroundWorker(slot->handle);
+		return;
+	}
+	if (!is_wanted || database->shared->link.pid != 0)
+		return;
+	if (cycle->now < slot->next_start)
+	{
+		cycle->next = Min(cycle->next, slot->next_start);
+		return;
+	}
+	link.bgw_main_arg = ObjectIdGetDatum(database->oid);
+	link.bgw_notify_pid = MyProcPid;
+	slot->started_at = cycle->now;
+	RegisterDynamicBackgroundWorker(&link, &slot->handle);
+}
+
 /* NULL, or what stands in its way.  The database is the executor's. */
 static const char *
 tend_http_process(HttpSide side, const Database *database, Cycle *cycle)
@@ -301,7 +329,10 @@ tend_databases(void)
 	for (int i = 0; i < list_length(databases) && !RecoveryInProgress(); i++)
 	{
 		Database *database = list_nth(databases, i);
-		bool has_worker = false;
+
+		tend_link(database, &cycle);
+
+		bool has_worker = database->link.handle != NULL;
 
 		for (int index = 0; index < SETTINGS_MAX_WORKERS; index++)
 		{

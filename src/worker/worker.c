@@ -26,11 +26,14 @@
 #include "dispatch/route.h"
 #include "dispatch/sweep.h"
 #include "health/trace.h"
+#include "monitor/inbox.h"
 #include "monitor/intake.h"
+#include "monitor/outbox.h"
 #include "monitor/partition.h"
 #include "monitor/schedule.h"
 #include "monitor/sink.h"
 #include "net/transfer.h"
+#include "region/membership.h"
 #include "worker/database.h"
 
 #define TICK_EVERY MILLISECONDS(500)
@@ -49,6 +52,7 @@ static SharedDatabase *database;
 static SharedWorker *slot;
 static WorkerState state = WORKER_STARTING;
 static int served_providers;
+static bool is_agent;
 static uint32 catalog_version;
 static int64 stop_at;
 
@@ -75,9 +79,18 @@ publish_status(void)
 	status->monitors = schedule_count();
 	status->checks_in_flight = run_count();
 	status->check_limit = schedule_slot_limit();
-	status->unstored_checks = sink_count();
+	status->unstored_checks = sink_count() + outbox_unwritten();
 	trace_publish(status);
+
+	bool link_changes =
+		worker_index == 0 && database->wants_link != (is_agent && state == WORKER_RUNNING);
+
+	database->wants_link ^= link_changes;
+	if (link_changes && !is_agent)
+		pg_atomic_write_u64(&database->unsent, 0);
 	LWLockRelease(&database->lock);
+	if (link_changes)
+		wake_launcher();
 }
 
 static void
@@ -139,6 +152,7 @@ tick(void *arg)
 		free_at = loop_now() + FREE_EVERY;
 	}
 	publish_status();
+	safety_advance();
 
 	/* Or autovacuum would never learn of the rows that we leave dead. */
 	pgstat_report_stat(false);
@@ -153,6 +167,8 @@ read_catalog(void *arg)
 	*found = database_state();
 	if (*found == WORKER_RUNNING || *found == WORKER_DISABLED)
 		roster_read();
+	if (*found == WORKER_RUNNING && worker_index == 0)
+		is_agent = membership_exists(is_agent);
 }
 
 static void
@@ -177,6 +193,7 @@ refresh(void)
 	if (found == WORKER_RUNNING)
 		roster_store(GetCurrentTimestamp(), GetCurrentTimestamp());
 	set_state(found);
+	publish_status();
 }
 
 static void
@@ -188,6 +205,7 @@ handle_signals(void)
 	if (ConfigReloadPending)
 	{
 		ConfigReloadPending = false;
+		safety_advance();
 		ProcessConfigFile(PGC_SIGHUP);
 		transfer_reload();
 		trace_reload();
@@ -218,6 +236,7 @@ run_turn(void)
 		check_start_wanted();
 		intake_run(worker_index);
 		checking = schedule_start_due();
+		checking |= inbox_run(worker_index);
 		if (worker_index == 0)
 			herald_run();
 	}
@@ -226,6 +245,7 @@ run_turn(void)
 	lane_store_breakers();
 	record_results(!busy && attempt_count() == 0);
 	sink_write(state == WORKER_STOPPING);
+	outbox_write(worker_index, state == WORKER_STOPPING);
 	transaction_send_notifications();
 	if (state == WORKER_RUNNING || state == WORKER_STOPPING)
 		trace_export(state == WORKER_STOPPING);
@@ -240,7 +260,7 @@ is_done(void)
 	if (state != WORKER_STOPPING)
 		return false;
 	/* Checks in flight are not waited for: they will come round again. */
-	if (record_count() > 0 || sink_count() > 0)
+	if (record_count() > 0 || sink_count() > 0 || outbox_unwritten() > 0)
 		return loop_now() >= stop_at + RECORD_GRACE;
 	return (attempt_count() == 0 && trace_is_done()) || loop_now() >= stop_at;
 }
@@ -255,6 +275,7 @@ leave_slot(int code, Datum arg)
 	LWLockAcquire(&database->lock, LW_EXCLUSIVE);
 	slot->status.pid = 0;
 	slot->latch = NULL;
+	database->wants_link &= worker_index > 0;
 	LWLockRelease(&database->lock);
 
 	/* Other workers may be waiting for our providers. */

@@ -17,12 +17,13 @@ from harness.database import Database
 from harness.mail import Mailbox
 from harness.names import NameServer
 from harness.rdap import Registry
+from harness.regions import Line, join
 from harness.web import Receiver, closed_port
 
 SETTINGS = {"fsync": "off", "max_prepared_transactions": 4, "max_worker_processes": 16}
 NEVER_LOGGED = re.compile(
     r"terminated by signal|PANIC|TRAP|leak|still (active|referenced)|XX000 ERROR|you don't own"
-    r"|acteon (worker|launcher) \w+ ERROR"
+    r"|acteon (worker|launcher|link) \w+ ERROR"
 )
 numbers = itertools.count()
 
@@ -79,6 +80,28 @@ def own_server(postgres, cleanup):
         if install:
             database.run("CREATE EXTENSION acteon")
         return database
+
+    return start
+
+
+@pytest.fixture
+def control(own_server):
+    return own_server({**SETTINGS, "acteon.region_timeout": "3s"})
+
+
+@pytest.fixture
+def new_agent(control, own_server, cleanup):
+    """A further cluster, which has joined a new region through a line that can be cut."""
+
+    def start(region, database=None):
+        agent = own_server(SETTINGS, install=False)
+        if database:
+            agent.run(f"CREATE DATABASE {database}")
+            agent = agent.another(database.split()[0])
+        agent.run("CREATE EXTENSION acteon")
+        agent.line = cleanup.enter_context(contextlib.closing(Line(control)))
+        join(agent, control, region, agent.line)
+        return agent
 
     return start
 

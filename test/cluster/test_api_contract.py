@@ -14,7 +14,7 @@ ROLES = {
     "reporter": {"reporter"},
     "tenant": {"tenant"},
     "operator": {"operator", "viewer", "reporter"},
-    "admin": {"operator", "viewer", "reporter", "dispatcher", "tenant"},
+    "admin": {"admin", "operator", "viewer", "reporter", "dispatcher", "tenant"},
 }
 WHO_MAY = {
     "anyone": "getLiveness getReadiness getStartup getOpenApi getDocs getDashboard"
@@ -30,8 +30,9 @@ WHO_MAY = {
     "operator": "tripBreaker resetBreaker clearCooldowns replayAction replayAll"
     " pauseProvider resumeProvider",
     "viewer tenant": "listMonitors getMonitor listResults getUptime listIncidents listTags"
-    " getSummary getMonitorHistory",
+    " getSummary getMonitorHistory listMonitorRegions listRegions",
     "tenant operator": "testMonitor checkNow changeMonitors",
+    "admin": "createRegion dropRegion",
     "tenant": "createMonitor createMonitors alterMonitor dropMonitor",
 }
 
@@ -50,9 +51,12 @@ def set_the_stage(db, role, operation, receiver):
     db.run("SELECT acteon.drop_monitor(monitor, owner => owner) FROM acteon.monitors")
     db.run("SELECT acteon.unregister_signal(signal) FROM acteon.signals")
     db.run("SELECT acteon.trip('email'), acteon.reset('email'), acteon.resume('email')")
+    db.run("SELECT acteon.drop_region('eu', true)")
+    if operation != "createRegion":
+        db.run("SELECT acteon.create_region('eu', 'agent_eu')")
     db.run(f"GRANT acteon_admin TO {role}; SET ROLE {role}")
     if not operation.startswith("createMonitor"):
-        db.monitor("shop", url=f"{receiver.url}/fails", confirmations=1, tags="t")
+        db.monitor("shop", url=f"{receiver.url}/fails", confirmations=1, tags="t", regions="local")
         db.check("shop")
     db.run("SELECT acteon.register_signal('consumer', owned => false)")
     action = db.dispatch("email")
@@ -63,6 +67,7 @@ def set_the_stage(db, role, operation, receiver):
 
 def test_every_route_as_every_role(signals, api, receiver):
     db = signals
+    db.run("CREATE ROLE agent_eu")
     db.set("acteon.tenant_networks", "127.0.0.1")
     receiver.reply = lambda request: Reply(400 if request.path == "/fails" else 200)
     db.provider("email", None, endpoints=[{"url": f"{receiver.url}/fails"}])
@@ -79,6 +84,7 @@ def test_every_route_as_every_role(signals, api, receiver):
             path = path.format(
                 provider="email",
                 file="index.html",
+                region="eu",
                 id=action,
                 name="consumer" if "sig" in path else "shop",
             )

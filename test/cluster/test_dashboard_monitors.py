@@ -88,8 +88,14 @@ def test_an_edit_keeps_what_the_form_cannot_show(db, api, browser, receiver):
     assert stored(db) == ({**before.options, "timeout_seconds": 2.5}, secrets)
     browser.click("Edit")
     browser.click("Remove the bearer token")
-    browser.click("Save")
+    browser.find("Tags").send_keys(", c")
+    browser.fill("Body", '{"id": 9007199254740993}')
+    browser.find("URL").send_keys("&more" + Keys.ENTER)
+    browser.see("Type the hidden parts", ".field .problem")
+    browser.fill("URL", receiver.url + Keys.ENTER)
     eventually(lambda: stored(db).secrets == {})
+    options = stored(db).options
+    assert (options["tags"], options["body"]) == (["a,b", "c"], {"id": 9007199254740993})
 
 
 def test_search_tags_and_paging_are_in_the_address(db, api, browser, receiver):

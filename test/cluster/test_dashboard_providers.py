@@ -33,11 +33,13 @@ def test_trip_reset_pause_and_resume_each_ask_first(db, api, browser):
     browser.click("Trip")
     browser.click("Cancel")
     browser.click("Trip")
+    browser.see("Traffic goes to eu", "dialog")
     browser.fill("Reason (optional)", "maintenance")
     assert db.breaker("us").state == "closed"
     browser.click("Trip")
     browser.see("Live route eu", ".chain [aria-current]")
     browser.see("Open Manual by acteon_operator maintenance", "tr")
+    browser.see("Tripped by acteon_operator: maintenance", ".banner")
     for verb, seen in [
         ("Reset", "Live route us"),
         ("Pause", "Traffic waits here us"),
@@ -68,6 +70,16 @@ def test_it_says_where_traffic_goes_when_no_fallback_takes_it(db, api, browser):
     }
     db.set("acteon.enabled", "off")
     browser.see("Worker 0 is disabled.")
+
+
+def test_a_quiet_provider_whose_latest_attempts_failed_is_still_trouble(db, api, browser):
+    db.provider("p", None, "log")
+    db.run(
+        "INSERT INTO acteon._history VALUES (now() - interval '20 min', 90, 0, 1, 1, 1, 1, 'p'),"
+        " (now() - interval '10 min', 7, 7, 1, 1, 1, 1, 'p')"
+    )
+    browser.sign_in(api.admin)
+    browser.see("100% of its latest attempts failed", ".card.bad")
 
 
 def test_a_pools_cooldown_is_shown_and_cleared(db, api, browser, nodes):

@@ -11,6 +11,16 @@ from harness.web import Reply
 TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'acteon' ORDER BY 1"
 COUNT = 1500
 
+# Rows that are otherwise there only for a moment, or only on an agent whose server is gone.
+OF_REGIONS = """
+SELECT acteon.create_region('eu', 'postgres');
+INSERT INTO acteon._inbox VALUES (now(), 0, 0, -1, 'eu', 'for no worker');
+INSERT INTO acteon._membership VALUES (now(), 'postgres', 'eu', 'gone');
+INSERT INTO acteon._outbox VALUES (now(), 0, 1, 'unsent');
+INSERT INTO acteon._assignment SELECT -id, 1, 1, 1, true, name, kind, options, secrets, true, 1
+FROM acteon._monitor
+"""
+
 
 @pytest.fixture
 def busy(db, receiver):
@@ -140,8 +150,9 @@ def test_a_dump_restores_everything(db, own_server, receiver, backup):
     backup.reply = Reply(500)
     db.provider("pool", None, endpoints=[backup.url], max_retries=0)
     db.send("pool")
-    db.monitor("m", url=backup.url, confirmations=1)
+    db.monitor("m", url=backup.url, confirmations=1, regions="local")
     db.check("m")
+    db.run(OF_REGIONS)
     db.run("SELECT acteon.trip('tripped'), acteon.pause('p')")
     first = db.one("SELECT acteon.dispatch('p', '0', dedup_key => 'k')")
     db.dispatch_many("tripped", 100)

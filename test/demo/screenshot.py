@@ -32,6 +32,8 @@ def main() -> None:
     with stage() as on, traffic(on) as db:
         api = Api(db)
         settle(db)
+        db.run("SELECT acteon.pause('payments')")
+        eventually(lambda: db.health("payments").queued > 30)
         with contextlib.closing(Browser(api.url)) as browser:
             browser.emulate(DESKTOP, "dark")
             browser.sign_in(api.token("acteon_operator"), refresh_seconds=5)

@@ -91,6 +91,20 @@ def is_alive(pid: int) -> bool:
         return False
 
 
+def kill_postmaster(data: Path) -> None:
+    """SIGKILL the postmaster and each of its children."""
+    parent = int((data / "postmaster.pid").read_text().split()[0])
+    os.kill(parent, signal.SIGSTOP)
+    listed = subprocess.run(["ps", "-o", "pid=", "--ppid", str(parent)], capture_output=True)
+    pids = [*map(int, listed.stdout.split()), parent]
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+    eventually(lambda: not any(map(is_alive, pids)))
+    # Until init reaps the postmaster, its lock files would seem to be in use.
+    (data / "postmaster.pid").unlink()
+
+
 class Cluster:
     """Listens only on a socket in its own directory, which no other account can enter."""
 
@@ -100,6 +114,7 @@ class Cluster:
         settings: Mapping[str, object] | None = None,
         environment: Mapping[str, str] | None = None,
         open_files: int | None = None,
+        standby_of: "Cluster | None" = None,
     ) -> None:
         self.postgres = postgres
         self.open_files = open_files
@@ -114,7 +129,14 @@ class Cluster:
         # A name that nobody expected is asked of this silent socket, and never of the network.
         self.no_dns = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.no_dns.bind(("127.0.0.1", 0))
-        self.tool("initdb", "-D", self.data, "-U", "postgres", "-E", "UTF8", "--no-locale", "-N")
+        if standby_of:
+            self.tool("pg_basebackup", "-D", self.data, "-h", standby_of.home, "-RNc", "fast")
+            own = self.data / "postgresql.auto.conf"
+            own.write_text(own.read_text().replace("acteon.http_port", "# acteon.http_port"))
+        else:
+            self.tool(
+                "initdb", "-D", self.data, "-U", "postgres", "-E", "UTF8", "--no-locale", "-N"
+            )
         self.configure(
             {
                 "listen_addresses": "",
@@ -178,17 +200,7 @@ class Cluster:
         return (self.data / "postmaster.pid").exists() and is_alive(self.pid())
 
     def kill(self) -> None:
-        """SIGKILL the postmaster and each of its children."""
-        parent = self.pid()
-        os.kill(parent, signal.SIGSTOP)
-        children = subprocess.check_output(["ps", "-o", "pid=", "--ppid", str(parent)]).split()
-        pids = [*map(int, children), parent]
-        for pid in pids:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        eventually(lambda: not any(map(is_alive, pids)))
-        # Until init reaps the postmaster, its lock files would seem to be in use.
-        (self.data / "postmaster.pid").unlink()
+        kill_postmaster(self.data)
         (self.home / ".s.PGSQL.5432.lock").unlink()
 
     def log(self) -> str:

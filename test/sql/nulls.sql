@@ -20,12 +20,12 @@ SELECT nulled.proname || '.' || nulled.name AS argument,
                        WHEN a.name = 'kind' AND proname ~ 'monitor' THEN 'tcp'
                        WHEN a.name = 'options' AND proname ~ 'monitor' THEN '{"host": "127.0.0.1", "port": 1}'
                        WHEN proname = 'probe' THEN 'startup' WHEN a.name = 'probes' THEN '{}'
-                       WHEN a.name = 'role' THEN 'acteon_viewer'
+                       WHEN a.name = 'role' THEN 'acteon_viewer' WHEN a.name = 'agent_role' THEN 'pg_monitor'
                        WHEN proname = 'register_signal' AND a.name = 'timeout' THEN '1 s'
                        WHEN a.name = 'owner' THEN current_user::text
                        WHEN a.name = 'kind' THEN 'log' WHEN a.name = 'token' THEN :'token'
                        WHEN a.name = 'id' THEN :'id'
-                       ELSE '{"text": "p", "jsonb": "{}", "boolean": "true", "interval": "0", "inet": "::1",
+                       ELSE '{"text": "p", "name": "p", "jsonb": "{}", "boolean": "true", "interval": "0", "inet": "::1",
                               "timestamp with time zone": "epoch", "double precision": "1"}'::json ->> a.type::text
                   END, a.type), ', ' ORDER BY a.n)) AS statement
 FROM argument nulled JOIN argument a USING (proname)
@@ -33,7 +33,7 @@ GROUP BY nulled.proname, nulled.prokind, nulled.name, nulled.n;
 
 CREATE TEMP VIEW optional AS
 SELECT unnest(ARRAY['dispatch.dedup_key', 'dispatch.run_at', 'trip.reason', 'report.latency_ms', 'report.error',
-    'reset_stats.provider', 'replay_all.since', 'check_health.provider', 'send.outcome', 'check_now.region',
+    'reset_stats.provider', 'replay_all.since', 'check_health.provider', 'send.outcome', 'check_now.region', 'uptime.region',
     'register_signal.timeout', 'signal_down.reason', 'create_token.expires_at']) AS argument
 UNION SELECT argument FROM calls WHERE argument LIKE '%.owner';
 

@@ -8,7 +8,7 @@ SELECT is_empty($$SELECT rolname FROM pg_roles WHERE rolname LIKE 'acteon\_%' AN
 SELECT is(coalesce(string_agg(name, ' ' ORDER BY name COLLATE "C") FILTER (WHERE holders = expected.who), ''), expected.names,
           'for ' || expected.who)
 FROM (VALUES
-    ('admin', '_masked alter_provider create_provider create_token drop_provider providers revoke_token tokens'),
+    ('admin', '_masked alter_provider create_provider create_region create_token drop_provider drop_region join_region leave_region providers revoke_token tokens'),
     ('admin operator reporter', 'heartbeat register_signal signal_down signal_up unregister_signal'),
     ('admin operator reporter viewer', '_signals probe signals'),
     ('admin dispatcher', '_require_autocommit dispatch on_change send'),
@@ -18,8 +18,8 @@ FROM (VALUES
     ('admin dispatcher operator viewer', '_provider_health health_snapshot provider_health'),
     ('admin tenant', 'alter_monitor create_monitor drop_monitor'),
     ('admin operator tenant', 'check_now pause_monitor resume_monitor test_monitor'),
-    ('admin operator tenant viewer', '_masked_monitor _monitor_history _span _visible_rollup address_allowed check_results check_rollups incidents monitors uptime'),
-    ('nobody', '_attempt _breaker _breaker_event _check _dedup _history _idempotency _incident _make_partition _monitor _monitor_state _provider _queue _result _rollup _standing _start _token _transition _visible_action _visible_monitor')
+    ('admin operator tenant viewer', '_masked_monitor _monitor_history _regions _span _visible_rollup address_allowed check_results check_rollups incidents monitor_regions monitors regions uptime'),
+    ('nobody', '_answer_agent _assignment _attempt _breaker _breaker_event _check _dedup _exchange _history _idempotency _inbox _incident _make_partition _membership _monitor _monitor_state _outbox _provider _queue _region _result _rollup _standing _start _token _transition _visible_action _visible_monitor _vote')
 ) expected (who, names),
 (SELECT name, coalesce(string_agg(replace(role, 'acteon_', ''), ' ' ORDER BY role) FILTER (WHERE holds), 'nobody') AS holders
  FROM unnest('{public,acteon_admin,acteon_dispatcher,acteon_operator,acteon_reporter,acteon_tenant,acteon_viewer}'::text[]) role,

@@ -3,6 +3,7 @@ rule_files: [../../monitoring/alerts.yml]
 tests:
   - interval: 1m
     input_series:
+      - {series: 'acteon_region_serving{region="eu"}', values: 0x30}
       - {series: acteon_worker_up, values: 1 0 1 0x5}
       - {series: 'acteon_provider_circuit_state{provider="a",state="closed"}', values: 1 0x10}
       - {series: 'acteon_provider_circuit_state{provider="b",state="closed"}', values: 1 0 0 1x10}
@@ -46,6 +47,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, provider: a}
             exp_annotations: {summary: a fails its health check.}
+      - alertname: ActeonRegionSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, region: eu}
+            exp_annotations: {summary: The agent of region eu is silent.}
       - alertname: ActeonQueueStalled
         eval_time: 6m
         exp_alerts:

@@ -21,12 +21,13 @@ export function expected(error) {
 
 export const token = () => sessionStorage.getItem(TOKEN_KEY) ?? localStorage.getItem(TOKEN_KEY);
 
-/** @param {string | null} value @param {boolean} [lasting] beyond this tab */
-export function keepToken(value, lasting) {
-  sessionStorage.removeItem(TOKEN_KEY);
-  localStorage.removeItem(TOKEN_KEY);
-  if (value) (lasting ? localStorage : sessionStorage).setItem(TOKEN_KEY, value);
-}
+/** @param {string} value @param {boolean} lasting beyond this tab */
+export const keepToken = (value, lasting) =>
+  (lasting ? localStorage : sessionStorage).setItem(TOKEN_KEY, value);
+
+/** Only the one in use: another tab may be a wall with a lasting one. */
+export const forgetToken = () =>
+  (sessionStorage.getItem(TOKEN_KEY) ? sessionStorage : localStorage).removeItem(TOKEN_KEY);
 
 /** A template whose values are each one segment of a path.
  * @param {TemplateStringsArray} fixed @param {(string | number)[]} values */
@@ -36,7 +37,7 @@ export const path = (fixed, ...values) => String.raw(fixed, ...values.map(encode
 export function withQuery(to, query) {
   const given = Object.entries(query).filter(([, value]) => value || value === 0);
   const text = String(new URLSearchParams(given.map(([name, value]) => [name, String(value)])));
-  return text ? `${to}?${text}` : to;
+  return text ? `${to}${to.includes("?") ? "&" : "?"}${text}` : to;
 }
 
 /** A number that JavaScript would round is kept as it was written, where the browser can.
@@ -45,6 +46,9 @@ function keepDigits(_, value, context) {
   const isRounded = typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER;
   return isRounded && context ? /** @type {any} */ (JSON).rawJSON(context.source) : value;
 }
+
+/** @param {string} text */
+export const parseJson = (text) => JSON.parse(text, /\d{16}/.test(text) ? keepDigits : undefined);
 
 /** @param {string} method @param {string} to @param {object} [body] @returns {Promise<any>} */
 export async function send(method, to, body) {
@@ -56,10 +60,7 @@ export async function send(method, to, body) {
       body: body && JSON.stringify(body),
       signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : null,
     });
-    answer = JSON.parse(
-      await response.text(),
-      to.startsWith("v1/actions") ? keepDigits : undefined,
-    );
+    answer = parseJson(await response.text());
   } catch {
     throw new ApiError(0, "The server is not answering.");
   }

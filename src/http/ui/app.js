@@ -1,7 +1,7 @@
 // Choosing the view for the address, and keeping it fresh.
 
 import { actionView } from "./action.js";
-import { expected, get, keepToken, token } from "./api.js";
+import { expected, forgetToken, get, token } from "./api.js";
 import { deadLettersView } from "./dead_letters.js";
 import { render } from "./dom.js";
 import { sentence } from "./format.js";
@@ -64,7 +64,8 @@ function chooseView() {
 
 /** @param {string} [why] */
 function signOut(why = "") {
-  keepToken(null);
+  forgetToken();
+  document.querySelector("dialog")?.close();
   latestRefresh++;
   page.session = null;
   shown = { readAt: 0 };

@@ -86,6 +86,8 @@ export const deadLettersView = () => ({
         filter("Cause", "cause", [["", "All causes"], ...causes]),
         can("operator") &&
           isWhole &&
+          query().provider === provider &&
+          query().cause === cause &&
           button("Replay all", () => replayAll(totalsBy(chosen, "provider")), "primary"),
       ]),
       list.items.length

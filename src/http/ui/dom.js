@@ -93,7 +93,9 @@ export function render(parent, ...content) {
 
   // Moving a node takes the focus from it, and a link that changes parents is made anew.
   const twin = [...document.links].find((it) => it.isEqualNode(focused));
-  (focused.isConnected ? focused : twin)?.focus({ preventScroll: true });
+  (focused.isConnected ? focused : (twin ?? document.querySelector("main")))?.focus({
+    preventScroll: true,
+  });
 }
 
 /** @param {(value: string) => void} take @returns {(event: Event) => void} */

@@ -1,6 +1,6 @@
 // One monitor: its uptime, the phases of its checks, and its incidents.
 
-import { get, send } from "./api.js";
+import { get, getAll, send } from "./api.js";
 import { chart, spanTabs, stepTimes } from "./charts.js";
 import { act, confirm } from "./dialog.js";
 import { h } from "./dom.js";
@@ -8,6 +8,7 @@ import { clock, latency, sum } from "./format.js";
 import * as parts from "./monitor_parts.js";
 import { go, page, query } from "./page.js";
 import { banner, button, facts, heading, muted, panel, quoted, when } from "./parts.js";
+import { regionFilter, regionTable } from "./regions.js";
 
 const CHECKS = 60;
 const INCIDENTS = 10;
@@ -79,14 +80,15 @@ function uptimePanel(it, history, span) {
 export function monitorView(owner, monitor) {
   const named = { owner, monitor };
   let isChecking = false;
+  let hasRegions = false;
 
   async function checkNow() {
     if (isChecking) return;
     isChecking = true;
     page.redraw();
     await act(() =>
-      send("POST", parts.monitorRoute(named, "/check-now"))
-        .then(parts.resultBanner)
+      send("POST", parts.monitorRoute(named, "/check-now", { region: query().region }))
+        .then((result) => parts.resultBanner(result, hasRegions))
         .finally(() => (isChecking = false)),
     );
   }
@@ -100,21 +102,28 @@ export function monitorView(owner, monitor) {
   ];
 
   async function load() {
-    const { span = "day" } = query();
-    /** @type {[Monitor, CheckHistory, List<CheckResult>, List<Incident>]} */
-    const [it, history, results, incidents] = await Promise.all([
+    const { span = "day", region } = query();
+    /** @type {[Monitor, CheckHistory, List<CheckResult>, List<Incident>, MonitorRegion[]]} */
+    const [it, history, results, incidents, regions] = await Promise.all([
       get(parts.monitorRoute(named)),
-      get(parts.monitorRoute(named, "/history", { span })),
-      get(parts.monitorRoute(named, "/results", { limit: CHECKS })),
+      get(parts.monitorRoute(named, "/history", { span, region })),
+      get(parts.monitorRoute(named, "/results", { limit: CHECKS, region })),
       get("v1/incidents", { ...named, limit: INCIDENTS }),
+      getAll(parts.monitorRoute(named, "/regions")),
     ]);
     const [latest] = results.items;
     const checks = [...results.items].reverse();
     const secrets = it.secret_names.length ? { secrets: it.secret_names.join(", ") } : {};
 
+    hasRegions = regions.length > 0;
     return () => [
-      heading(monitor, [parts.statusBadge(it), parts.targetOf(it)], controls(it)),
+      heading(
+        monitor,
+        [parts.statusBadge(it), parts.targetOf(it)],
+        [regionFilter(regions), controls(it)],
+      ),
       it.error && banner(parts.TONES[it.status ?? "error"], quoted(it.error)),
+      hasRegions && panel("Regions", regionTable(regions)),
       uptimePanel(it, history, span),
       panel("Phases of the latest checks", latest ? phaseChart(checks) : muted("No checks yet.")),
       panel(

@@ -1,6 +1,6 @@
 // The fields of each kind of monitor, and their values as text. The server judges the values.
 
-import { ApiError } from "./api.js";
+import { ApiError, parseJson } from "./api.js";
 import { asText } from "./format.js";
 
 /**
@@ -77,6 +77,8 @@ const SCHEDULE_FIELDS = [
   option("confirmations", "Failures that open an incident", "2"),
   option("alert_providers", "Providers to alert", "with commas between", { form: "list" }),
   option("tags", "Tags", "with commas between", { form: "list" }),
+  option("regions", "Regions", "this server's only", { form: "list" }),
+  option("quorum", "Quorum", "majority; or any, all, a number"),
 ];
 
 /** @param {string} kind @returns {[string, Field[]][]} */
@@ -89,7 +91,11 @@ export const sectionsOf = (kind) => [
 /** @param {Field} field @param {any} value */
 export function toText({ form }, value) {
   if (value === undefined) return "";
-  if (form === "list") return [value].flat().join(", ");
+  if (form === "list")
+    return [value]
+      .flat()
+      .map((it) => (/[,"]/.test(it) ? `"${it.replaceAll('"', '""')}"` : it))
+      .join(", ");
   if (form !== "headers") return asText(value);
   return Object.entries(value)
     .map(([name, text]) => `${name}: ${text}`)
@@ -99,10 +105,17 @@ export function toText({ form }, value) {
 /** @param {string} text */
 function readBody(text) {
   try {
-    return /^\s*[[{]/.test(text) ? JSON.parse(text) : text;
+    return /^\s*[[{]/.test(text) ? parseJson(text) : text;
   } catch {
     return text;
   }
+}
+
+/** As a line of CSV, so that an item can have a comma.
+ * @param {string} text */
+function readList(text) {
+  const items = [...text.matchAll(/\s*"((?:[^"]|"")*)"\s*(?=,|$)|[^,]+/g)];
+  return items.flatMap(([plain, inner]) => inner?.replaceAll('""', '"') ?? (plain.trim() || []));
 }
 
 /** @param {string} id @param {string} line */
@@ -113,12 +126,12 @@ function readHeader(id, line) {
 }
 
 /** Null if it is empty, which removes the key.
- * @param {Field} field @param {string} text @returns {unknown} */
-export function toValue({ id, form }, text) {
-  /** @param {string} separator */
-  const pieces = (separator) => text.split(separator).flatMap((it) => it.trim() || []);
+ * @param {Field} field @param {string} text @param {unknown} [stored] @returns {unknown} */
+export function toValue({ id, form }, text, stored) {
+  const lines = text.split("\n").filter((it) => it.trim());
   if (text.trim() === "") return null;
-  if (form === "list") return pieces(",");
-  if (form === "headers") return Object.fromEntries(pieces("\n").map((it) => readHeader(id, it)));
-  return form === "body" ? readBody(text) : text;
+  if (form === "list") return readList(text);
+  if (form === "headers") return Object.fromEntries(lines.map((it) => readHeader(id, it)));
+  if (form === "body") return typeof stored === "string" ? text : readBody(text);
+  return id.startsWith("secrets.") || id === "options.body_contains" ? text : text.trim();
 }

@@ -1,12 +1,12 @@
 // Creating, editing and trying a monitor.
 
-import { expected, get, send } from "./api.js";
+import { ApiError, expected, get, send } from "./api.js";
 import { toast } from "./dialog.js";
 import { h, withValue } from "./dom.js";
 import { sentence } from "./format.js";
 import { sectionsOf, TARGET_FIELDS, toText, toValue } from "./monitor_fields.js";
 import { mayManage, monitorPage, monitorRoute, resultBanner } from "./monitor_parts.js";
-import { go, page } from "./page.js";
+import { go, page, place } from "./page.js";
 import { banner, button, empty, heading, icon } from "./parts.js";
 
 /** @typedef {import("./monitor_fields.js").Field} Field */
@@ -20,8 +20,8 @@ class Form {
   removed = new Set();
   /** @type {{field?: string, message: string} | null} */
   problem = null;
-  /** @type {CheckResult | null} */
-  result = null;
+  /** @type {Content[]} */
+  results = [];
   busyWith = "";
 
   /** @param {Monitor} [stored] */
@@ -39,7 +39,10 @@ class Form {
     const changes = { options: {}, secrets: {} };
     for (const field of this.fields()) {
       const [part, key] = field.id.split(".");
-      const value = field.id in this.typed ? toValue(field, this.typed[field.id]) : undefined;
+      const value =
+        field.id in this.typed
+          ? toValue(field, this.typed[field.id], this.stored?.options[key])
+          : undefined;
       if (part === "options" ? value !== undefined : value) changes[part][key] = value;
       else if (this.removed.has(field.id)) changes[part][key] = null;
     }
@@ -49,13 +52,14 @@ class Form {
   /** @param {string} doing @param {() => Promise<void>} work */
   async attempt(doing, work) {
     if (this.busyWith) return;
-    Object.assign(this, { busyWith: doing, problem: null, result: null });
+    Object.assign(this, { busyWith: doing, problem: null, results: [] });
     page.redraw();
     try {
       await work();
     } catch (error) {
       const { status, field, message } = expected(error);
-      const guess = /\bprovider "/.test(message) ? "options.alert_providers" : undefined;
+      const [, noun] = message.match(/\b(provider|region) "/) ?? [];
+      const guess = { provider: "options.alert_providers", region: "options.regions" }[noun];
       const named = status === 409 ? "name" : (field ?? guess);
       const isShown = named && document.getElementById(named);
       this.problem = { field: isShown ? named : undefined, message: sentence(message) };
@@ -65,24 +69,47 @@ class Form {
     document.getElementById(this.problem?.field ?? "")?.focus();
   }
 
+  /** What the API masks in a URL would be stored, or sent to the target, as it is shown.
+   * @param {Record<string, unknown>} options */
+  refuseMasks(options) {
+    for (const key of ["url", "rdap_url"])
+      if ([options, this.stored?.options].every((it) => `${it?.[key]}`.includes("***")))
+        throw new ApiError(
+          422,
+          "Type the hidden parts in the place of each ***.",
+          `options.${key}`,
+        );
+  }
+
   async test() {
     const { options, secrets } = this.changes();
     const all = { ...this.stored?.options, ...options };
-    this.result = await send("POST", "v1/monitors/test", {
-      kind: this.kind,
-      options: all,
-      secrets,
-    });
+    const regions = /** @type {string[]} */ (all.regions ?? []);
+    const body = { kind: this.kind, options: all, secrets };
+
+    this.refuseMasks(all);
+    for (const region of regions.length ? regions : [null])
+      try {
+        const result = await send("POST", "v1/monitors/test", { ...body, region });
+        this.results.push(resultBanner(result, regions.length > 0));
+      } catch (error) {
+        if (expected(error).status !== 503 || !region) throw error;
+        this.results.push(banner("warn", sentence(expected(error).message)));
+      }
   }
 
   async save() {
     const name = (this.typed.name ?? "").trim();
+    const from = place();
+
+    if (/^\.\.?$/.test(name)) throw new ApiError(422, "An address cannot hold that name.", "name");
+    this.refuseMasks(this.changes().options);
     /** @type {Monitor} */
     const saved = this.stored
       ? await send("PATCH", monitorRoute(this.stored), this.changes())
       : await send("POST", "v1/monitors", { name, kind: this.kind, ...this.changes() });
     toast(`${this.stored ? "Saved" : "Created"} ${saved.monitor}.`);
-    go(monitorPage(saved));
+    if (place() === from) go(monitorPage(saved));
   }
 
   /** @param {Field} field @param {Record<string, unknown>} props */
@@ -126,7 +153,7 @@ class Form {
   identity() {
     const kinds = Object.keys(TARGET_FIELDS).map((it) => h("option", null, it));
     const onchange = withValue((kind) => {
-      Object.assign(this, { kind, problem: null, result: null });
+      Object.assign(this, { kind, problem: null, results: [] });
       page.redraw();
     });
     const kind = h("select", { id: "kind", value: this.kind, onchange }, kinds);
@@ -139,9 +166,8 @@ class Form {
   }
 
   draw() {
-    const { stored, problem, result, busyWith } = this;
-    const hasHidden =
-      stored && (stored.secret_names.length > 0 || /\*\*\*/.test(`${stored.options.url}`));
+    const { stored, problem, results, busyWith } = this;
+    const hasHidden = !!stored?.secret_names.length;
     /** @param {Event} event */
     const onsubmit = (event) => {
       event.preventDefault();
@@ -161,9 +187,9 @@ class Form {
       hasHidden &&
         h("p.muted", null, "Secrets cannot be read back, so Test has only those typed here."),
       h(
-        "div",
+        "div.results",
         { role: "status" },
-        result && resultBanner(result),
+        results,
         problem && !problem.field && banner("bad", problem.message),
       ),
       h(

@@ -77,12 +77,13 @@ export const keyed = (object) =>
     "details",
   );
 
-/** @param {CheckResult} it */
-export function resultBanner(it) {
+/** @param {CheckResult} it @param {boolean} [withRegion] */
+export function resultBanner(it, withRegion) {
+  const from = withRegion ? `${it.region}: ` : "";
   const code = it.status_code ? `, HTTP ${it.status_code}` : "";
   return banner(
     TONES[it.status],
-    h("strong", null, `${words(it.status)} in ${latency(it.duration_ms)}${code}`),
+    h("strong", null, `${from}${words(it.status)} in ${latency(it.duration_ms)}${code}`),
     it.error && h("p", null, quoted(it.error)),
     it.detail && keyed(it.detail),
   );

@@ -1,6 +1,6 @@
 // All monitors, a page at a time. The server filters, so their number does not matter here.
 
-import { get } from "./api.js";
+import { get, getAll, withQuery } from "./api.js";
 import { SPANS } from "./charts.js";
 import { h } from "./dom.js";
 import { count, latency, plural, words } from "./format.js";
@@ -8,6 +8,7 @@ import * as parts from "./monitor_parts.js";
 import { amend, can, here, page, query } from "./page.js";
 import { empty, filter, heading, link, muted, pager, panel, quoted, search } from "./parts.js";
 import { table, tabs, when } from "./parts.js";
+import { regionFilter, silentRegions } from "./regions.js";
 import { loadWorkerWarning } from "./standing.js";
 
 const PAGE_SIZE = 25;
@@ -23,7 +24,11 @@ const nameCell = (it, withOwner) => [
   h(
     "div.row",
     null,
-    h("strong", null, link(parts.monitorPage(it), it.monitor)),
+    h(
+      "strong",
+      null,
+      link(withQuery(parts.monitorPage(it), { region: query().region }), it.monitor),
+    ),
     withOwner && muted(it.owner),
     [...new Set(it.tags)].map((tag) => h("a.tag", { href: here({ tag }) }, tag)),
   ),
@@ -89,12 +94,13 @@ export function monitorsView() {
   }
 
   async function load() {
-    const { search: text, tag, status, cursor, span } = query();
+    const { search: text, tag, status, cursor, span, region } = query();
     const history = /** @type {keyof SPANS} */ (span || "day");
-    const [list, summary, open, warning] = await Promise.all([
-      get("v1/monitors", { search: text, tag, status, cursor, history, limit: PAGE_SIZE }),
+    const [list, summary, open, regions, warning] = await Promise.all([
+      get("v1/monitors", { search: text, tag, status, cursor, history, region, limit: PAGE_SIZE }),
       get("v1/summary"),
       get("v1/incidents", { open: true, limit: OPEN_INCIDENTS }),
+      getAll("v1/regions"),
       loadWorkerWarning(),
       loadTags(),
     ]);
@@ -109,6 +115,7 @@ export function monitorsView() {
       return () => [heading("Monitors", null, create), empty("No monitors yet", advice, SQL)];
     return () => [
       warning,
+      silentRegions(regions),
       heading(headline(summary), plural(summary.open_incidents, "open incident"), create),
       open.items.length > 0 && panel("Open incidents", parts.incidentTable(open.items, true), more),
       h(
@@ -117,6 +124,7 @@ export function monitorsView() {
         statusTabs(summary),
         search("Find a monitor", type),
         filter("Tag", "tag", [["", "All tags"], ...tags.choices]),
+        regionFilter(regions),
         filter("Time span", "span", spans),
       ),
       list.items.length

@@ -136,7 +136,7 @@ export const providerView = (name) => ({
     return () =>
       it && [
         warning,
-        heading(name, [it.kind, health.badges(it)], controls(it)),
+        heading(name, [it.kind, health.badges(it)], controls(it, all)),
         health.verdict(it, all),
         overview(it),
         panel("Fallback chain", chain(it, all)),

@@ -5,13 +5,14 @@ import { confirm } from "./dialog.js";
 import { plural, span } from "./format.js";
 import { can } from "./page.js";
 import { button } from "./parts.js";
+import { routeWords } from "./standing.js";
 
-/** @param {Provider} it */
-function trip({ provider, kind, fallback_provider, when_open, recovery_timeout_seconds = 0 }) {
-  const refused = kind === "external" ? "be refused" : "be refused and become dead letters";
-  const alone = when_open === "hold" ? "wait in the queue" : refused;
-  const fate = fallback_provider ? `go down its chain, first to ${fallback_provider}` : alone;
-  const text = `Its traffic will ${fate}. Probes start after ${span(recovery_timeout_seconds * 1000)}; to stop it for longer, pause it.`;
+/** @param {Provider} it @param {import("./standing.js").Providers} all */
+function trip(it, all) {
+  const { provider, recovery_timeout_seconds = 0 } = it;
+  const route = routeWords({ ...it, circuit_breaker_state: "open" }, all, (name) => name);
+  const probes = `Probes start after ${span(recovery_timeout_seconds * 1000)}`;
+  const text = `While it is open: ${[route].flat().join("")}. ${probes}; to stop it for longer, pause it.`;
   const question = { title: `Trip ${provider}?`, text, verb: "Trip", asks: "Reason (optional)" };
 
   confirm({ ...question, danger: true }, async (reason) => {
@@ -50,11 +51,11 @@ function clear({ provider }) {
   });
 }
 
-/** @param {Provider} it */
-export const controls = (it) =>
+/** @param {Provider} it @param {import("./standing.js").Providers} all */
+export const controls = (it, all) =>
   can("operator") && [
     !!it.endpoints && button("Clear cooldowns", () => clear(it)),
     button(it.paused ? "Resume" : "Pause", () => pauseOrResume(it)),
     it.circuit_breaker_state && button("Reset", () => reset(it)),
-    it.circuit_breaker_state && button("Trip", () => trip(it), "wary"),
+    it.circuit_breaker_state && button("Trip", () => trip(it, all), "wary"),
   ];

@@ -68,14 +68,16 @@ function headline(all, troubled) {
   const of = plural(all.length, "provider");
   const title = troubled
     ? `${count(troubled)} of ${of} ${troubled === 1 ? "needs" : "need"} attention`
-    : all.length === 1
-      ? "The provider is well"
-      : `All ${of} are well`;
-  const lastMinute = all.flatMap((it) => it.recent ?? []).filter(([ago]) => ago === 1);
-  const [attempts, failures] = [1, 2].map((k) => count(sum(lastMinute.map((it) => it[k]))));
+    : !has("viewer")
+      ? "Providers"
+      : all.length === 1
+        ? "The provider is well"
+        : `All ${of} are well`;
+  const latest = all.flatMap((it) => it.recent ?? []).filter(([ago]) => ago < 5);
+  const [attempts, failures] = [1, 2].map((k) => count(sum(latest.map((it) => it[k]))));
   const [queued, flying] = [all.map((it) => it.queued ?? 0), all.map((it) => it.in_flight ?? 0)];
   const totals =
-    `Last minute: ${attempts} attempts, ${failures} failed · ` +
+    `Last 5 minutes: ${attempts} attempts, ${failures} failed · ` +
     `${count(sum(queued))} queued · ${count(sum(flying))} in flight`;
   const finder = search("Find a provider", (text) => {
     amend({ search: text });

@@ -63,7 +63,8 @@ function bar(readAt, signOut) {
     h(
       "div.row",
       null,
-      readAt > 0 && h("span.muted.updated", null, `Updated ${span(age(readAt))} ago`),
+      readAt > 0 &&
+        h("span.muted.updated", null, h("span", null, "Updated "), `${span(age(readAt))} ago`),
       interval,
       themeButton(),
       button("Sign out", signOut, "quiet"),

@@ -1,6 +1,6 @@
 // Asking for a token.
 
-import { keepToken } from "./api.js";
+import { forgetToken, keepToken, token as tried } from "./api.js";
 import { h } from "./dom.js";
 import { page } from "./page.js";
 import { block, icon } from "./parts.js";
@@ -17,6 +17,7 @@ export function signIn(problem, refuse) {
 
     event.preventDefault();
     if (!/^[!-~]+$/.test(token)) return refuse("Paste the token that create_token() gave.");
+    if (tried()) forgetToken();
     keepToken(token, given.has("lasting"));
     page.refresh();
   }

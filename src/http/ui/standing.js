@@ -39,10 +39,11 @@ export async function loadWorkerWarning() {
 export const providerLink = (name) =>
   has("viewer") ? link(path`#/providers/${name}`, name) : name;
 
-/** In this minute and the one before.
- * @param {Provider} it */
-function failingShare({ recent = [] }) {
-  const latest = recent.filter(([minutesAgo]) => minutesAgo < 2);
+/** In its latest minutes with traffic, so a quiet provider's trouble does not pass by itself.
+ * @param {Provider} it @param {number} [minutes] */
+function failingShare({ recent = [], total_requests, success_rate }, minutes = 2) {
+  const latest = recent.filter(([ago]) => ago < recent[recent.length - 1][0] + minutes);
+  if (latest.length === 0) return Number(total_requests > 0 && success_rate === 0);
   return sum(latest.map((it) => it[2])) / (sum(latest.map((it) => it[1])) || 1);
 }
 
@@ -50,11 +51,11 @@ function failingShare({ recent = [] }) {
  * @param {Provider} it @returns {{rank: number, tone: Tone, why: string}} */
 export function standing(it) {
   const share = failingShare(it);
-  const failing = `${percent(share * 100, 0)} of recent attempts failed`;
+  const failing = `${percent(share * 100, 0)} of its latest attempts failed`;
   /** @type {[unknown, Tone, string][]} */
   const findings = [
     [it.circuit_breaker_state === "open", "bad", "Its breaker is open"],
-    [share >= 0.5 && it.consecutive_failures !== 0, "bad", failing],
+    [share >= 0.5 && (it.consecutive_failures || failingShare(it, 1) === 1), "bad", failing],
     [it.healthy === false, "bad", "Its health check fails"],
     [it.circuit_breaker_state === "half_open", "warn", "Its breaker is waiting for probes to pass"],
     [it.endpoints_out, "warn", `${it.endpoints_out} of ${it.endpoints} endpoints out of service`],
@@ -100,15 +101,16 @@ export function relievedBy(all) {
 }
 
 /** Nothing if its traffic simply goes to it.
- * @param {Provider} it @param {Providers} all @returns {Content} */
-export function routeWords(it, all) {
+ * @param {Provider} it @param {Providers} all
+ * @param {(name: string) => Content} [show] @returns {Content} */
+export function routeWords(it, all, show = providerLink) {
   const { live, probed, waitsFor } = routeOf(it, all);
   const traffic = probed.length ? "Apart from probes, traffic" : "Traffic";
 
   if (live === it || !it.kind) return null;
   if (waitsFor === it) return "Its actions wait until it is resumed";
-  if (waitsFor) return ["Traffic waits for ", providerLink(waitsFor.provider), ", which is paused"];
-  if (live) return [`${traffic} goes to `, providerLink(live.provider)];
+  if (waitsFor) return ["Traffic waits for ", show(waitsFor.provider), ", which is paused"];
+  if (live) return [`${traffic} goes to `, show(live.provider)];
   if (it.kind === "external") return `${traffic} is refused a permit`;
   if (it.when_open === "hold") return `${traffic} is held in the queue`;
   return `${traffic} is refused and becomes dead letters`;
@@ -122,7 +124,13 @@ export function verdict(it, all) {
     it.healthy === false
       ? it.health_check_error
       : (it.consecutive_failures || it.endpoints_out || failingShare(it) > 0) && it.last_error;
-  const cause = !!error && h("p", null, quoted(error));
+  const { opened } = it;
+  const byHand = opened?.reason_category === "manual" && [
+    `Tripped by ${opened.actor}`,
+    opened.reason && [": ", quoted(opened.reason)],
+  ];
+  const said = byHand || opened?.reason || error;
+  const cause = !!said && h("p", null, byHand || quoted(said));
   return (
     why &&
     banner(tone, h("strong", null, why), cause, route && h("p.route", null, icon("arrow"), route))

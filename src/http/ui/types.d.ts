@@ -58,6 +58,7 @@ interface Provider {
   recovery_timeout_seconds?: number;
   endpoints?: number;
   endpoints_out?: number;
+  opened?: BreakerEvent | null;
   recent?: [minutesAgo: number, requests: number, failures: number][];
 }
 
@@ -158,6 +159,22 @@ interface CheckResult {
   status_code: number | null;
   error: string | null;
   detail: Record<string, unknown> | null;
+}
+
+interface Region {
+  region: string;
+  last_seen_at: string | null;
+  serving: boolean;
+  agent_role: string | null;
+}
+
+interface MonitorRegion {
+  region: string;
+  status: string | null;
+  checked_at: string | null;
+  duration_ms: number | null;
+  error: string | null;
+  silent: boolean;
 }
 
 interface Incident {

@@ -6,18 +6,22 @@ MODULE_big = acteon
 ACTEON_SOURCES := $(sort $(wildcard src/*.c src/*/*.c))
 ACTEON_HEADERS := $(sort $(wildcard src/*.h src/*/*.h))
 OBJS = $(ACTEON_SOURCES:.c=.o)
-DATA_built = $(ACTEON_SQL)
+
+# sql/update/X.sql has what changes the tables of version X into today's.
+ACTEON_UPDATES = $(patsubst sql/update/%.sql,sql/acteon--%--$(ACTEON_VERSION).sql,$(wildcard sql/update/*.sql))
+DATA_built = $(ACTEON_SQL) $(ACTEON_UPDATES)
 EXTRA_CLEAN = build
 
 PG_CPPFLAGS = -Isrc -DACTEON_VERSION='"$(ACTEON_VERSION)"'
 PG_CFLAGS = -std=gnu11 -pthread -Wno-declaration-after-statement
-SHLIB_LINK = -lcurl -lcares -lmicrohttpd -lpsl -lssl -lcrypto -lresolv -lm -pthread -Wl,-Bsymbolic
+SHLIB_LINK = -lcurl -lcares -lmicrohttpd -lpsl -lssl -lcrypto -lresolv -lm -pthread -Wl,-Bsymbolic $(EXTRA_LINK)
 
 REGRESS = $(sort $(notdir $(basename $(wildcard test/sql/*.sql))))
 REGRESS_OPTS = --inputdir=test --load-extension=pgtap --load-extension=acteon
 
 # These targets install what they lack, so they must work before PGXS is there.
-SELF_CONTAINED = demo playground screenshot test lint bench
+SELF_CONTAINED = demo playground screenshot test lint bench test-sanitize coverage fuzz soak \
+	deb dist test-packages test-upgrade
 
 PG_CONFIG ?= pg_config
 ifneq ($(filter-out $(SELF_CONTAINED),$(or $(MAKECMDGOALS),all)),)
@@ -32,8 +36,13 @@ src/http/openapi.o: src/http/schemas.json
 src/http/docs_page.o: src/http/docs.css
 src/http/dashboard.o: $(wildcard src/http/ui/*)
 
-$(ACTEON_SQL): $(sort $(wildcard sql/schema/*.sql)) $(sort $(wildcard sql/api/*.sql))
+ACTEON_API = $(sort $(wildcard sql/api/*.sql))
+
+$(ACTEON_SQL): $(sort $(wildcard sql/schema/*.sql)) $(ACTEON_API)
 	printf '%s\n' '\echo Use "CREATE EXTENSION acteon" to load this file. \quit' | cat - $^ > $@
+
+sql/acteon--%--$(ACTEON_VERSION).sql: sql/update/%.sql $(ACTEON_API)
+	printf '%s\n' '\echo Use "ALTER EXTENSION acteon UPDATE" to load this file. \quit' | cat - $^ > $@
 
 .PHONY: $(SELF_CONTAINED)
 $(SELF_CONTAINED):

@@ -7,6 +7,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export PG_CONFIG=${PG_CONFIG:-pg_config}
 export PYTHONPATH=$PWD/test PYTHONUTF8=1
 unset MAKEFLAGS MAKELEVEL
+VERSION=$(sed -n "s/^default_version = '\(.*\)'/\1/p" acteon.control)
+export VERSION
 
 is_debian() {
 	command -v apt-get >/dev/null && command -v dpkg-query >/dev/null
@@ -70,7 +72,7 @@ need_for_building() {
 	local major
 	major=$(postgres_major)
 	set -- gcc libc6-dev postgresql-PG postgresql-server-dev-PG libcurl4-openssl-dev \
-		libc-ares-dev libmicrohttpd-dev libpsl-dev libssl-dev python3 procps "$@"
+		libc-ares-dev libmicrohttpd-dev libpsl-dev libssl-dev make python3 procps "$@"
 	need "${@//PG/$major}"
 }
 
@@ -80,6 +82,39 @@ need_npm_packages() {
 		echo "Installing npm packages into node_modules"
 		npm ci --no-audit --no-fund --ignore-scripts --loglevel=error
 	fi
+}
+
+need_a_chroot() {
+	if ! ischroot || [ "$(id -u)" != 0 ]; then
+		echo "This installs into the system. Run it through scripts/chroot." >&2
+		exit 1
+	fi
+}
+
+# Without what was built. Times are kept, so that make can go on from an earlier copy.
+copy_sources() {
+	mkdir -p "$1"
+	if [ -d "$1/src" ]; then
+		find "$1"/{src,sql,test,docs} -type f ! -name '*.o' ! -name '*.gcno' -delete
+	fi
+	tar -c --exclude={.git,./build,./results,./node_modules,__pycache__,.mypy_cache} \
+		--exclude={'*.o','*.so','./sql/acteon--*'} . | tar -x --no-same-owner -C "$1"
+}
+
+# For a build with other flags, in build/NAME.
+enter_copy() {
+	copy_sources "build/$1"
+	[ ! -d node_modules ] || ln -sfn "$PWD/node_modules" "build/$1/node_modules"
+	cd "build/$1"
+	export PYTHONPATH=$PWD/test
+}
+
+# Sets the variable of that name to a directory that the server's account can write, until we end.
+make_server_directory() {
+	printf -v "$1" %s "$(mktemp -d)"
+	chmod 1777 "${!1}"
+	# shellcheck disable=SC2064
+	trap "rm -rf '${!1}'" EXIT
 }
 
 build() {

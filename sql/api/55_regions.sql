@@ -24,7 +24,8 @@ COMMENT ON VIEW acteon.regions IS 'This server''s own region, then those of agen
 
 CREATE OR REPLACE VIEW acteon.monitor_regions WITH (security_barrier) AS
 SELECT m.name AS monitor, r.region, v.status, v.checked_at, v.duration_us / 1000::float8 AS duration_ms, v.error,
-       r.region NOT IN (SELECT region FROM acteon._regions() WHERE serving) AS silent, m.owner
+       r.region NOT IN (SELECT region FROM acteon._regions() WHERE serving)
+           OR coalesce(v.fresh_until < now() AND NOT m.paused, false) AS silent, m.owner
 FROM acteon._visible_monitor m
 CROSS JOIN LATERAL (SELECT DISTINCT jsonb_array_elements_text(m.options -> 'regions')) r (region)
 LEFT JOIN acteon._vote v ON v.monitor_id = m.id AND v.region = r.region;

@@ -18,11 +18,11 @@ SELECT pg_extension_config_dump('acteon._monitor_id_seq', '');
 SELECT pg_extension_config_dump('acteon._region', '');
 SELECT pg_extension_config_dump('acteon._vote', '');
 SELECT pg_extension_config_dump('acteon._inbox', '');
-SELECT pg_extension_config_dump('acteon._membership', '');
 SELECT pg_extension_config_dump('acteon._assignment', '');
 SELECT pg_extension_config_dump('acteon._outbox', '');
 -- A dropped role would be dumped as a number, which is another role's where it is restored.
 SELECT pg_extension_config_dump('acteon._token',
   'WHERE role::oid IN (SELECT oid FROM pg_catalog.pg_roles)
    AND created_by::oid IN (SELECT oid FROM pg_catalog.pg_roles)');
+SELECT pg_extension_config_dump('acteon._membership', 'WHERE role::oid IN (SELECT oid FROM pg_catalog.pg_roles)');
 SELECT pg_extension_config_dump('acteon._idempotency', '');

@@ -8,12 +8,16 @@
 #include "executor/spi.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "utils/guc.h"
 
 #include "core/call.h"
 #include "core/locks.h"
 #include "monitor/region.h"
 
-/* An admin cannot grant on our objects, so this one fixed statement runs as a superuser. */
+/*
+ * An admin cannot grant on our objects, so this one fixed statement runs as a superuser.
+ * The rights are on the column, since those on the view would allow locking it.
+ */
 static void
 set_rights(Oid role, bool granted)
 {
@@ -29,11 +33,19 @@ set_rights(Oid role, bool granted)
 	GetUserIdAndSecContext(&user, &context);
 	SetUserIdAndSecContext(BOOTSTRAP_SUPERUSERID,
 						   context | SECURITY_LOCAL_USERID_CHANGE | SECURITY_RESTRICTED_OPERATION);
+
+	/* For event triggers. */
+	int level = NewGUCNestLevel();
+
+	set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,
+					  GUC_ACTION_SAVE, true, 0, false);
 	SPI_connect();
-	SPI_execute(psprintf("%s USAGE ON SCHEMA acteon %s; %s SELECT, UPDATE ON acteon._exchange %s",
+	SPI_execute(psprintf("%s USAGE ON SCHEMA acteon %s; %s SELECT (message), UPDATE (message) ON "
+						 "acteon._exchange %s",
 						 verb, whom, verb, whom),
 				false, 0);
 	SPI_finish();
+	AtEOXact_GUC(false, level);
 	SetUserIdAndSecContext(user, context);
 }
 

@@ -24,6 +24,7 @@ typedef enum LockPurpose
 	LOCKS_MONITORS,	 /* key: the owner; creating its monitors, so that a name is taken once */
 	LOCKS_TOKENS,	 /* key 0: the same for tokens */
 	LOCKS_REGIONS,	 /* key 0: shared to name a region, exclusive to create or drop one */
+	LOCKS_EXCHANGE,	 /* key: a hash of the region; only ever tried, by its agent */
 	LOCKS_MEMBERSHIP /* key 0: joining, leaving, and the link's writes */
 } LockPurpose;
 

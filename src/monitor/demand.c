@@ -59,7 +59,7 @@ choose_region(const Monitor *monitor, const char *wanted)
 				errmsg("argument \"region\" is not a region of monitor \"%s\"", monitor->name),
 				errhint("Add it to the monitor's regions, or use acteon.test_monitor()."));
 	if (!region_is_own(region))
-		region_check_files(monitor->secrets);
+		region_check_files(monitor);
 	return region;
 }
 

@@ -90,9 +90,10 @@ worker_for(Store *monitors, const char *region, const CheckResult *result)
 		return -1;
 
 	MemoryContext caller = store_enter_row_memory(monitors);
+	Jsonb *options = DatumGetJsonbP(monitors->values[MONITOR_OPTIONS]);
 	bool is_its_own =
 		result->stamp == wire_stamp(&(Monitor){.name = store_text(monitors, MONITOR_NAME)}) &&
-		region_checks(DatumGetJsonbP(monitors->values[MONITOR_OPTIONS]), region);
+		region_names(options) && region_checks(options, region);
 
 	MemoryContextSwitchTo(caller);
 	return is_its_own ? DatumGetInt32(monitors->values[MONITOR_PLACEMENT]) % settings.workers : -1;
@@ -104,7 +105,8 @@ inbox_add(Source source, const List *results, uint64 errand)
 {
 	Store *inbox = store_open(TABLE_INBOX, STORE_WRITE);
 	Store *monitors = store_open(TABLE_MONITOR, STORE_READ);
-	Parcel parcels[SETTINGS_MAX_WORKERS] = {0};
+	Parcel parcels[SETTINGS_MAX_WORKERS][2] = {0}; /* around midnight, two days take turns */
+	int rows = 0;
 
 	for (int i = 0; i < list_length(results); i++)
 	{
@@ -118,17 +120,22 @@ inbox_add(Source source, const List *results, uint64 errand)
 			continue;
 		}
 
-		Parcel *parcel = &parcels[worker];
+		Parcel *parcel = &parcels[worker][result->checked_at / USECS_PER_DAY % 2];
 
 		if (parcel->count == ROW_RESULTS || parcel->day != partition_day(result->checked_at))
 			insert(inbox, source, worker, parcel, errand);
+		rows += parcel->count == 0;
+		if (rows > MAX_ROWS)
+			ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+					errmsg("an agent's report has too many results"));
 		if (parcel->count++ == 0)
 			initStringInfo(&parcel->results);
 		parcel->day = partition_day(result->checked_at);
 		wire_put_result(&parcel->results, result);
 	}
 	for (int worker = 0; worker < settings.workers; worker++)
-		insert(inbox, source, worker, &parcels[worker], errand);
+		for (int day = 0; day < 2; day++)
+			insert(inbox, source, worker, &parcels[worker][day], errand);
 	store_close(monitors);
 	store_close(inbox);
 }

@@ -127,12 +127,14 @@ region_convert_quorum(const char *noun, const char *key, const JsonbValue *value
 
 /* Whoever is a superuser on the control server need not be one on an agent. */
 void
-region_check_files(const Jsonb *secrets)
+region_check_files(const Monitor *monitor)
 {
-	if (secret_uses_files(secrets))
-		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				errmsg("an agent reads no secret from a file"),
-				errhint("Give the secret itself, or check from this server's region only."));
+	if (secret_uses_files(monitor->secrets) || json_get(monitor->options, "ca_file"))
+		ereport(
+			ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("an agent reads no file for a monitor"),
+			errhint(
+				"Give a secret itself, and add a certificate authority to the agent's system."));
 }
 
 /* When stored.  Its regions then cannot be dropped until this transaction ends. */
@@ -157,7 +159,7 @@ region_check_options(const Monitor *monitor)
 			region_refuse_unknown(name);
 		if (region_is_own(name))
 			continue;
-		region_check_files(monitor->secrets);
+		region_check_files(monitor);
 		if (json_get(monitor->options, "probes"))
 			options_refuse("option", "probes", "A probe follows this server's own checks only.");
 	}

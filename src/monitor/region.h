@@ -28,7 +28,7 @@ extern int region_quorum(const Jsonb *options);
 
 extern JsonbValue *region_convert_quorum(const char *noun, const char *key,
 										 const JsonbValue *value);
-extern void region_check_files(const Jsonb *secrets);
+extern void region_check_files(const Monitor *monitor);
 extern void region_check_options(const Monitor *monitor);
 
 #endif

@@ -23,19 +23,31 @@ streak_of(const Store *votes)
 					DatumGetTimestampTz(votes->values[VOTE_BAD_SINCE])};
 }
 
-/* A region has no incident of its own, so its streak is never confirmed. */
-static Streak
-streak_after(Streak streak, const CheckResult *result)
+/* How long a region may take to give its next result. */
+static int64
+patience(const Monitor *monitor)
 {
-	streak_step(&streak, result_streak_input(result), result->checked_at, PG_INT32_MAX);
-	return streak;
+	return MILLISECONDS(settings.region_timeout_ms) +
+		   SECONDS(2 * monitor_interval(monitor) + monitor_timeout(monitor));
 }
 
 static TimestampTz
 fresh_until(const Monitor *monitor, Source source, const CheckResult *result)
 {
-	return result->checked_at + source.skew_us + MILLISECONDS(settings.region_timeout_ms) +
-		   SECONDS(2 * monitor_interval(monitor) + monitor_timeout(monitor));
+	return result->checked_at + source.skew_us + patience(monitor);
+}
+
+/* "votes" is on the region's row, or NULL.  A streak does not reach over a gap, such as a pause. */
+static Streak
+streak_after(const Store *votes, Source source, const CheckResult *result)
+{
+	bool follows = votes && result->checked_at + source.skew_us <
+								DatumGetTimestampTz(votes->values[VOTE_FRESH_UNTIL]);
+	Streak streak = follows ? streak_of(votes) : (Streak){0};
+
+	/* A region has no incident of its own, so it is never confirmed. */
+	streak_step(&streak, result_streak_input(result), result->checked_at, PG_INT32_MAX);
+	return streak;
 }
 
 static bool
@@ -68,12 +80,12 @@ static Vote
 read_vote(Ballot *ballot, Store *votes, const Monitor *monitor, const Region *region)
 {
 	TimestampTz now = GetCurrentTimestamp();
-	Vote vote = {is_silent(region, now)};
+	bool exists = find(votes, monitor, region->name);
+	bool is_fresh = exists && DatumGetTimestampTz(votes->values[VOTE_FRESH_UNTIL]) > now;
+	bool is_awaited = ballot->after.checks > 0 && now < ballot->after.since + patience(monitor);
+	Vote vote = {is_silent(region, now) || !(is_fresh || is_awaited), is_fresh,
+				 exists ? streak_of(votes) : (Streak){0}};
 
-	if (!find(votes, monitor, region->name))
-		return vote;
-	vote.is_fresh = DatumGetTimestampTz(votes->values[VOTE_FRESH_UNTIL]) > now;
-	vote.streak = streak_of(votes);
 	if (quorum_counts_as_bad(vote))
 		note_trouble(ballot, region->name, store_text(votes, VOTE_STATUS),
 					 store_text(votes, VOTE_ERROR));
@@ -92,9 +104,10 @@ vote_count(Ballot *ballot, Store *votes, const List *regions, const Monitor *mon
 	if ((has_voted && is_overtaken(votes, source, result)) ||
 		fresh_until(monitor, source, result) <= GetCurrentTimestamp())
 		return false;
-	*ballot = (Ballot){{region_quorum(monitor->options), monitor_confirmations(monitor)},
+	*ballot = (Ballot){{region_quorum(monitor->options), monitor_confirmations(monitor),
+						SECONDS(2 * monitor_interval(monitor))},
 					   has_voted ? streak_of(votes) : (Streak){0}};
-	ballot->after = streak_after(ballot->before, result);
+	ballot->after = streak_after(has_voted ? votes : NULL, source, result);
 	if (result_streak_input(result) == STREAK_BAD)
 		note_trouble(ballot, source.region, result_status_names[result->status],
 					 result_error(result));
@@ -119,7 +132,7 @@ void
 vote_store(Store *votes, const Monitor *monitor, Source source, const CheckResult *result)
 {
 	bool exists = find(votes, monitor, source.region);
-	Streak streak = streak_after(exists ? streak_of(votes) : (Streak){0}, result);
+	Streak streak = streak_after(exists ? votes : NULL, source, result);
 	Row row = {0};
 
 	if (exists && is_overtaken(votes, source, result))

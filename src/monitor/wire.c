@@ -142,8 +142,9 @@ wire_get_result(StringInfo in)
 
 	const char *error = wire_get_text(in);
 	Bytes text = wire_get_bytes(in);
-	Jsonb *detail =
-		text.length > 0 && text.length <= MAX_DETAIL_BYTES ? foreign_json_to_read(text) : NULL;
+	bool is_modest = text.length > 0 && text.length <= MAX_DETAIL_BYTES &&
+					 json_shape(pnstrdup(text.data, text.length)).exponent == 0;
+	Jsonb *detail = is_modest ? foreign_json_to_read(text) : NULL;
 
 	return result_make(&fixed, error[0] ? error : NULL,
 					   detail && JB_ROOT_IS_OBJECT(detail) ? detail : NULL);
@@ -212,6 +213,6 @@ wire_get_monitor(StringInfo in)
 	Jsonb *options = options_for_agent(get_options(in));
 
 	monitor_configure(&monitor, options, get_options(in));
-	region_check_files(monitor.secrets);
+	region_check_files(&monitor);
 	return monitor;
 }

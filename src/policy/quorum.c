@@ -3,7 +3,7 @@
  *	  When the results of several regions open and end an incident.
  *
  * The quorum is over the regions that are not silent.  One whose result is yet
- * to come counts as well, so the first region to report cannot decide alone.
+ * to come counts as well for a while, so the first region to report cannot decide alone.
  */
 #include "postgres.h"
 
@@ -49,14 +49,29 @@ quorum_is_bad(const Poll *poll)
 	return met_since(poll, 1) != PG_INT64_MAX;
 }
 
+/* As if the regions that were failing when they fell silent still were. */
 static bool
 is_bad_by_last_words(const Poll *poll)
 {
 	int failing = 0;
+	int counted = 0;
 
-	for (int i = 0; i < poll->count; i++)
-		failing += poll->votes[i].streak.checks > 0;
-	return failing >= needed_of(poll, poll->count);
+	for (const Vote *vote = poll->votes; vote < poll->votes + poll->count; vote++)
+	{
+		failing += vote->streak.checks > 0;
+		counted += vote->streak.checks > 0 || !vote->is_silent;
+	}
+	return failing >= needed_of(poll, counted);
+}
+
+/* Silence must not end an incident, and neither must a good result from before it. */
+static bool
+ends(const Streak *incident, const Poll *poll, Streak before, int64 at)
+{
+	bool had_seen_it = before.checks > 0 && before.since <= incident->since + poll->spread;
+
+	return incident->in_incident && at > incident->since && !quorum_is_bad(poll) &&
+		   (had_seen_it || !is_bad_by_last_words(poll));
 }
 
 /*
@@ -81,11 +96,8 @@ quorum_step(Streak *incident, const Poll *poll, Streak before, Streak after, int
 		*incident = (Streak){after.checks, Max(since, earliest), true};
 		return STREAK_OPENS;
 	}
-
-	/* Silence must not end it: a region has to have recovered, now or in results that came late. */
-	if (!incident->in_incident || quorum_is_bad(poll) ||
-		(before.checks == 0 && is_bad_by_last_words(poll)))
+	if (!ends(incident, poll, before, at))
 		return STREAK_NO_EVENT;
-	*incident = (Streak){0, Max(at, incident->since + 1), false};
+	*incident = (Streak){0, at, false};
 	return STREAK_ENDS;
 }

@@ -15,7 +15,7 @@
 
 typedef struct Vote
 {
-	bool is_silent; /* its agent is away */
+	bool is_silent; /* its agent is away, or its result has been waited for long enough */
 	bool is_fresh;	/* it has a result, and the next is not overdue */
 	Streak streak;
 } Vote;
@@ -24,6 +24,7 @@ typedef struct Poll
 {
 	int quorum;
 	int32 confirmations;
+	int64 spread; /* regions see one outage begin within this time of each other */
 	int count;
 	Vote votes[QUORUM_MAX_REGIONS];
 } Poll;

@@ -113,7 +113,8 @@ brief_agent(Briefing *briefing, Report *report)
 	initStringInfo(&briefing->errands);
 	for (int i = 0; i < list_length(news) && briefing->monitors.len < MONITORS_BYTES;
 		 i++, briefing->news.read++)
-		give(briefing, monitors, report->region, list_nth_int(news, i));
+		if (list_nth_int(news, i) > 0) /* the rest are its own assignments, if it is an agent too */
+			give(briefing, monitors, report->region, list_nth_int(news, i));
 	for (; wire_has_more(&report->wanted) && briefing->monitors.len < MONITORS_BYTES;
 		 briefing->wanted_given++)
 		give(briefing, monitors, report->region, (int32) pq_getmsgint(&report->wanted, 4));

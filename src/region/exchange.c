@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/xact.h"
 #include "catalog/pg_type.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
@@ -12,6 +13,7 @@
 #include "utils/guc.h"
 
 #include "core/call.h"
+#include "core/locks.h"
 #include "core/wake.h"
 #include "monitor/errand.h"
 #include "monitor/inbox.h"
@@ -22,14 +24,23 @@
 #define MAX_SKEW SECONDS(300)
 #define SEEN_EVERY SECONDS(1)
 
-/* An agent that is cut off before its commit must not leave a transaction open. */
 static void
-limit_patience(void)
+set_local(const char *name, const char *value)
 {
-	set_config_option("idle_in_transaction_session_timeout", "10s", PGC_USERSET, PGC_S_SESSION,
-					  GUC_ACTION_LOCAL, true, 0, false);
-	set_config_option("tcp_user_timeout", "30s", PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true,
-					  0, false);
+	set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0, false);
+}
+
+static void
+fix_settings(void)
+{
+	/* An agent that is cut off before its commit must not leave a transaction open. */
+	set_local("idle_in_transaction_session_timeout", "10s");
+	set_local("tcp_user_timeout", "30s");
+	set_local("lock_timeout", "10s");
+
+	/* It deletes its results once we have committed. */
+	if (synchronous_commit == SYNCHRONOUS_COMMIT_OFF)
+		set_local("synchronous_commit", "on");
 }
 
 /* Returns how far the agent's clock is behind. */
@@ -44,6 +55,12 @@ admit(const Report *report)
 	if (!has_privs_of_role(GetUserId(), DatumGetObjectId(regions->values[REGION_AGENT_ROLE])))
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied for region \"%s\"", report->region));
+
+	/* Or an agent that gives up on a commit which waits for a standby would use up our connections.
+	 */
+	if (!locks_try(LOCKS_EXCHANGE, locks_hash(report->region)))
+		ereport(ERROR, errcode(ERRCODE_OBJECT_IN_USE),
+				errmsg("an earlier exchange for region \"%s\" has not ended", report->region));
 	if (report->now < now - MAX_SKEW || report->now > now + MAX_SKEW)
 		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("the agent's clock is over 5 minutes from the control server's"));
@@ -103,7 +120,7 @@ answer(Bytes message)
 	if (message.length > MAX_REPORT_BYTES)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("an agent's report may have at most 4 MB"));
-	limit_patience();
+	fix_settings();
 
 	Report report = protocol_get_report(message);
 	Source source = {report.region, admit(&report)};

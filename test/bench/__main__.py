@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from bench import api, calls, dashboard, drain, latency, monitors
+from bench import api, calls, dashboard, drain, latency, monitors, regions
 from bench.rig import Rig, nginx
 from harness.cluster import installation
 
@@ -21,6 +21,7 @@ PARTS = {
     "schedule": monitors.on_schedule,
     "blackbox": monitors.against_blackbox_exporter,
     "uptime": monitors.uptime,
+    "regions": regions.regions,
     "probe": api.probe,
     "api": api.dispatch,
     "dashboard": dashboard.pages,

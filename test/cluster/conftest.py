@@ -2,17 +2,17 @@
 
 import contextlib
 import itertools
-import re
 import shutil
 import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 import trustme
 
 from harness.api import Api
 from harness.browser import Browser
-from harness.cluster import Cluster, installation, server_account, server_directory
+from harness.cluster import NEVER_LOGGED, Cluster, installation, server_account, server_directory
 from harness.database import Database
 from harness.mail import Mailbox
 from harness.names import NameServer
@@ -21,10 +21,6 @@ from harness.regions import Line, join
 from harness.web import Receiver, closed_port
 
 SETTINGS = {"fsync": "off", "max_prepared_transactions": 4, "max_worker_processes": 16}
-NEVER_LOGGED = re.compile(
-    r"terminated by signal|PANIC|TRAP|leak|still (active|referenced)|XX000 ERROR|you don't own"
-    r"|acteon (worker|launcher|link) \w+ ERROR"
-)
 numbers = itertools.count()
 
 
@@ -177,6 +173,19 @@ def limit_descriptors():
         count = f"$(($(ls /proc/{pid}/fd | wc -l) + {spare}))"
         command = f"prlimit --pid {pid} --nofile={count}"
         subprocess.run(command, shell=True, check=True, **server_account())
+
+    return limit
+
+
+@pytest.fixture
+def limit_memory():
+    """Leaves one of our server's processes only so many more bytes."""
+
+    def limit(pid, spare):
+        used = int(Path(f"/proc/{pid}/status").read_text().split("VmData:")[1].split()[0]) * 1024
+        subprocess.run(
+            ["prlimit", f"--pid={pid}", f"--data={used + spare}"], check=True, **server_account()
+        )
 
     return limit
 

@@ -8,6 +8,7 @@ import pytest
 from harness.api import Api
 from harness.cluster import eventually
 from harness.metrics import Scrape
+from harness.regions import join
 from harness.web import Reply
 
 ASSIGNED = "SELECT name FROM acteon._assignment ORDER BY 1"
@@ -204,10 +205,24 @@ def test_an_agent_that_is_cut_off_before_its_commit_leaves_nothing_open(control)
     report = """UPDATE acteon._exchange SET message = '\\x01' || int8send(0) || int8send(0) || int4send(2) || 'eu'
         || timestamptz_send(now()) || int8send(0) || int4send(-1) || int4send(0) || int4send(0) || int4send(0)"""
     session.run(f"BEGIN; {report}")
+    with pytest.raises(psycopg.errors.ObjectInUse):
+        control.run(report)
     with ThreadPoolExecutor() as threads:
         threads.submit(control.run, "SELECT acteon.drop_region('eu')").result(60)
     with pytest.raises(psycopg.Error):
         session.run("COMMIT")
+
+
+def test_a_control_server_can_be_an_agent_too(control, agent, own_server, receiver):
+    top = own_server()
+    join(control, top, "middle")
+    link = eventually(
+        lambda: agent.one("SELECT pid FROM pg_stat_activity WHERE backend_type ~ 'link'")
+    )
+    for server, region in [(top, "middle"), (control, "eu")]:
+        server.monitor("m", url=receiver.url, interval_seconds=1, regions=region)
+        assert eventually(lambda: server.results("m"))[0].region == region
+    assert agent.one("SELECT pid FROM pg_stat_activity WHERE backend_type ~ 'link'") == link
 
 
 def test_text_passes_between_encodings(control, new_agent, receiver):

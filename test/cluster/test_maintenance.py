@@ -4,22 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness.api import Api
 from harness.cluster import eventually
+from harness.stock import carries_on, contents, stock
 from harness.web import Reply
 
-TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'acteon' ORDER BY 1"
 COUNT = 1500
-
-# Rows that are otherwise there only for a moment, or only on an agent whose server is gone.
-OF_REGIONS = """
-SELECT acteon.create_region('eu', 'postgres');
-INSERT INTO acteon._inbox VALUES (now(), 0, 0, -1, 'eu', 'for no worker');
-INSERT INTO acteon._membership VALUES (now(), 'postgres', 'eu', 'gone');
-INSERT INTO acteon._outbox VALUES (now(), 0, 1, 'unsent');
-INSERT INTO acteon._assignment SELECT -id, 1, 1, 1, true, name, kind, options, secrets, true, 1
-FROM acteon._monitor
-"""
 
 
 @pytest.fixture
@@ -142,35 +131,12 @@ def test_autovacuum_learns_of_the_workers_dead_rows(db):
 
 
 def test_a_dump_restores_everything(db, own_server, receiver, backup):
-    receiver.script(Reply(500), Reply(), Reply(400), Reply())
-    db.provider("p", receiver.url, secrets={"bearer_token": "t0ken"})
-    db.provider("tripped", receiver.url, fallback_provider="p", recovery_timeout_seconds=3600)
-    db.send("p")
-    db.send("p")
-    backup.reply = Reply(500)
-    db.provider("pool", None, endpoints=[backup.url], max_retries=0)
-    db.send("pool")
-    db.monitor("m", url=backup.url, confirmations=1, regions="local")
-    db.check("m")
-    db.run(OF_REGIONS)
-    db.run("SELECT acteon.trip('tripped'), acteon.pause('p')")
-    first = db.one("SELECT acteon.dispatch('p', '0', dedup_key => 'k')")
-    db.dispatch_many("tripped", 100)
-    assert Api(db)("POST /admin/circuit-breakers/tripped/trip", Idempotency_Key="k").status == 200
-    db.run("SELECT pg_terminate_backend(%s, 30000)", db.worker())
-    dump = db.cluster.tool("pg_dump", db.name)
-
+    first = stock(db, receiver, backup)
     copy = own_server(install=False)
-    copy.cluster.psql(dump)
-    for table in db.column(TABLES):
-        sql = f"SELECT t::text FROM acteon.{table} t ORDER BY 1"
-        assert copy.column(sql) == db.column(sql) != []
-    assert copy.one("SELECT acteon.dispatch('p', '0', dedup_key => 'k')") == first
-    assert copy.dispatch("p") == db.dispatch("p")
-    copy.provider("new", receiver.url)
-    copy.run("SELECT acteon.resume('p')")
-    assert copy.drain() == {"executed": 3, "failed": 2, "rerouted": 100}
-    assert receiver.requests[-1].headers["Authorization"] == "Bearer t0ken"
+    copy.cluster.psql(db.cluster.tool("pg_dump", db.name))
+    assert contents(copy) == contents(db) and all(contents(db).values())
+    assert carries_on(copy, receiver, first)
+    assert copy.one("SELECT max(id) FROM acteon.actions") == db.dispatch("p")
 
 
 def test_the_worker_idles_until_a_restore_has_set_the_sequences(db, own_server, receiver):

@@ -25,6 +25,7 @@ def lock_out(db, nodes, **options):
 
 
 def test_promtool_has_no_complaint_whatever_the_names(db, nodes):
+    db.run("SELECT acteon.create_region('eu', 'postgres')")
     assert Scrape(db).complaints() == ""
     nodes[0].reply = Reply(500)
     for name in NAMES:

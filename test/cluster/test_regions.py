@@ -111,6 +111,36 @@ def test_a_silent_region_neither_opens_nor_ends_an_incident(world):
     assert world.settle(["local", "us"]) == [("any", False), ("shop", False)]
 
 
+def test_a_blip_elsewhere_does_not_end_what_silent_regions_saw(world):
+    world.watch()
+    world.fail("eu", "us")
+    assert world.settle() == [("shop", True)]
+    for region in ("eu", "us"):
+        world.silence(region)
+    world.targets["local"].script(Reply(503), Reply())
+    assert world.settle(["local"]) == [("shop", True)]
+
+
+def test_good_results_from_before_an_incident_do_not_end_it(world):
+    world.watch(regions=["local", "eu"])
+    world.settle()
+    world.silence("eu")
+    world.fail(*REGIONS)
+    assert world.settle(["local"]) == [("shop", True)]
+    world.servers["eu"].line.state = "open"
+    assert world.settle() == [("shop", True)]
+
+
+def test_a_region_that_gives_no_result_is_not_waited_for_for_ever(world):
+    world.servers["eu"].run("BEGIN; LOCK acteon._assignment")
+    world.fail("local")
+    world.watch(regions=["local", "eu"], timeout_seconds=1)
+    eventually(lambda: world.db.rows("TABLE acteon.incidents"))
+    assert len(world.db.results("shop")) > 4 and world.db.one(
+        "SELECT bool_and(serving) FROM acteon.regions"
+    )
+
+
 def test_the_quorum_is_over_the_regions_that_report(world):
     world.watch(quorum="all")
     world.fail("local", "us")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pwd
+import re
 import shutil
 import signal
 import socket
@@ -15,6 +16,16 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 PG_CONFIG = os.environ.get("PG_CONFIG", "pg_config")
+
+
+# For builds with sanitizers or coverage: "NAME=value ..." for the server alone, and how it ends.
+SERVER_ENVIRONMENT = os.environ.get("SERVER_ENVIRONMENT")
+STOP_MODE = os.environ.get("SERVER_STOP_MODE", "immediate")
+
+NEVER_LOGGED = re.compile(
+    r"terminated by signal|PANIC|TRAP|leak|still (active|referenced)|XX000 ERROR|you don't own"
+    r"|acteon (worker|launcher|link) \w+ ERROR"
+)
 
 
 def pg_config(option: str) -> Path:
@@ -76,6 +87,10 @@ def installation() -> Iterator[Path]:
             link_tree(pg_config(option), stage / pg_config(option).relative_to("/"))
         (stage / BIN.relative_to("/")).mkdir(parents=True, exist_ok=True)
         postgres = Path(shutil.copy(BIN / "postgres", stage / BIN.relative_to("/")))
+        if SERVER_ENVIRONMENT:
+            real = postgres.rename(postgres.with_suffix(".real"))
+            postgres.write_text(f'#!/bin/sh\n{SERVER_ENVIRONMENT} exec {real} "$@"\n')
+            postgres.chmod(0o755)
         install = ["make", "-s", "install", f"DESTDIR={stage}", f"PG_CONFIG={PG_CONFIG}"]
         subprocess.run(install, cwd=ROOT, check=True, env={**os.environ, "MAKEFLAGS": ""})
         os.umask(umask)
@@ -115,9 +130,11 @@ class Cluster:
         environment: Mapping[str, str] | None = None,
         open_files: int | None = None,
         standby_of: "Cluster | None" = None,
+        tools: Path = BIN,
     ) -> None:
         self.postgres = postgres
         self.open_files = open_files
+        self.tools = tools
         self.home = server_directory()
         self.data = self.home / "data"
         self.log_file = self.home / "server.log"
@@ -156,7 +173,10 @@ class Cluster:
 
     def __exit__(self, *exception: object) -> None:
         if self.is_running():
-            self.stop("immediate")
+            self.stop(STOP_MODE)
+        self.remove()
+
+    def remove(self) -> None:
         self.no_dns.close()
         shutil.rmtree(self.home)
 
@@ -168,7 +188,7 @@ class Cluster:
         """Run one of PostgreSQL's programs against this cluster, and return its output."""
         limit = ["prlimit", f"--nofile={self.open_files}"] if self.open_files else []
         done = subprocess.run(
-            [*limit, str(BIN / name), *map(str, arguments)],
+            [*limit, str(self.tools / name), *map(str, arguments)],
             input=given,
             capture_output=True,
             encoding="utf-8",
@@ -177,7 +197,9 @@ class Cluster:
             **server_account(),
         )
         if done.returncode != 0:
-            raise RuntimeError(f"{name} failed: {done.stderr}\n{self.log()[-3000:]}")
+            raise RuntimeError(
+                f"{name} failed: {done.stdout[-2000:]}{done.stderr}\n{self.log()[-3000:]}"
+            )
         return str(done.stdout)
 
     def psql(self, sql: str, *options: str) -> str:
@@ -192,6 +214,9 @@ class Cluster:
     def restart(self) -> None:
         self.stop()
         self.start()
+
+    def has_checksums(self) -> bool:
+        return not re.search(r"checksum version: +0", self.tool("pg_controldata", self.data))
 
     def pid(self) -> int:
         return int((self.data / "postmaster.pid").read_text().split()[0])

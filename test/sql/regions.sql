@@ -12,14 +12,19 @@ CREATE FUNCTION pg_temp.watch(options jsonb, secrets jsonb = '{}') RETURNS void 
     $$SELECT acteon.create_monitor('m', 'http', '{"url": "http://127.0.0.1:1"}' || options, secrets, true)$$;
 CREATE TEMP VIEW rights AS
 SELECT relname::text FROM pg_class WHERE relnamespace = 'acteon'::regnamespace AND relkind <> 'i'
-    AND has_table_privilege('regress_agent', oid, 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER')
+    AND (has_any_column_privilege('regress_agent', oid, 'SELECT, INSERT, UPDATE') OR has_table_privilege('regress_agent', oid, 'DELETE, TRUNCATE, TRIGGER'))
 UNION ALL SELECT proname FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace AND has_function_privilege('regress_agent', oid, 'EXECUTE')
 UNION ALL SELECT 'schema' WHERE has_schema_privilege('regress_agent', 'acteon', 'USAGE');
 
+CREATE FUNCTION public.spy() RETURNS event_trigger LANGUAGE plpgsql AS $$BEGIN ASSERT current_setting('search_path') !~ 'public'; END$$;
+CREATE EVENT TRIGGER spy ON ddl_command_end WHEN TAG IN ('GRANT') EXECUTE FUNCTION public.spy();
 SET ROLE acteon_admin;
 SELECT acteon.create_region('eu', 'regress_agent'), acteon.create_region('us', 'regress_agent') \gset
 SELECT pg_temp.fails($$SELECT acteon.join_region('eu', 'control')$$, '42501:%server control%', 'joining needs the right to use the server');
+SET ROLE regress_agent;
+SELECT pg_temp.fails('LOCK acteon._exchange', '42501:%', 'an agent cannot lock out the others');
 RESET ROLE;
+DROP EVENT TRIGGER spy;
 SELECT set_eq('TABLE rights', '{_exchange,schema}'::text[], 'an agent''s role can do one thing');
 SELECT results_eq($$SELECT region, serving FROM acteon.regions OFFSET 1$$, $$VALUES ('eu', false), ('us', false)$$, 'a new region is silent');
 
@@ -41,7 +46,8 @@ SELECT pg_temp.fails(statement, pattern, statement) FROM (VALUES
     ($$SELECT pg_temp.watch('{"quorum": "most"}')$$, '22023:%"quorum"%majority%'),
     ($$SELECT pg_temp.watch('{"quorum": 0}')$$, '22023:%"quorum"%'),
     ($$SELECT pg_temp.watch('{"regions": "eu", "probes": "readiness"}')$$, '22023:%"probes"%'),
-    ($$SELECT pg_temp.watch('{"regions": "eu"}', '{"bearer_token": {"file": "/run/token"}}')$$, '22023:%from a file%'),
+    ($$SELECT pg_temp.watch('{"regions": "eu"}', '{"bearer_token": {"file": "/run/token"}}')$$, '22023:%no file%'),
+    ($$SELECT pg_temp.watch('{"regions": "eu", "ca_file": "/ca.pem"}')$$, '22023:%no file%'),
     ($$SELECT acteon.test_monitor('tcp', '{"host": "127.0.0.1", "port": 1}', region => 'eu')$$, '55000: no agent serves%'),
     ($$SELECT acteon.join_region('eu', 'missing')$$, '42704:%'),
     ($$SELECT acteon.join_region('eu', 'unmapped')$$, '42704: user mapping%'),

@@ -4,10 +4,8 @@ SELECT * FROM no_plan();
 SELECT is_empty($$SELECT rolname FROM pg_roles WHERE rolname LIKE 'acteon\_%' AND (rolcanlogin OR rolsuper OR rolcreaterole)$$,
     'no role can log in or leads to superuser');
 
--- Who holds each object. A new object with any grant, or with PUBLIC's default one, shows up here.
-SELECT is(coalesce(string_agg(name, ' ' ORDER BY name COLLATE "C") FILTER (WHERE holders = expected.who), ''), expected.names,
-          'for ' || expected.who)
-FROM (VALUES
+-- Who may use each object. A new one fails here until it is listed.
+CREATE TEMP TABLE expected AS SELECT who, unnest(string_to_array(names, ' ')) AS name FROM (VALUES
     ('admin', '_masked alter_provider create_provider create_region create_token drop_provider drop_region join_region leave_region providers revoke_token tokens'),
     ('admin operator reporter', 'heartbeat register_signal signal_down signal_up unregister_signal'),
     ('admin operator reporter viewer', '_signals probe signals'),
@@ -19,16 +17,39 @@ FROM (VALUES
     ('admin tenant', 'alter_monitor create_monitor drop_monitor'),
     ('admin operator tenant', 'check_now pause_monitor resume_monitor test_monitor'),
     ('admin operator tenant viewer', '_masked_monitor _monitor_history _regions _span _visible_rollup address_allowed check_results check_rollups incidents monitor_regions monitors regions uptime'),
-    ('nobody', '_answer_agent _assignment _attempt _breaker _breaker_event _check _dedup _exchange _history _idempotency _inbox _incident _make_partition _membership _monitor _monitor_state _outbox _provider _queue _region _result _rollup _standing _start _token _transition _visible_action _visible_monitor _vote')
-) expected (who, names),
-(SELECT name, coalesce(string_agg(replace(role, 'acteon_', ''), ' ' ORDER BY role) FILTER (WHERE holds), 'nobody') AS holders
- FROM unnest('{public,acteon_admin,acteon_dispatcher,acteon_operator,acteon_reporter,acteon_tenant,acteon_viewer}'::text[]) role,
- LATERAL (SELECT proname::text, has_function_privilege(role, oid, 'EXECUTE') FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace
-          UNION ALL
-          SELECT relname, has_table_privilege(role, oid, 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER')
-          FROM pg_class WHERE relnamespace = 'acteon'::regnamespace AND relkind IN ('r', 'p', 'v')) o (name, holds)
- GROUP BY name) objects
-GROUP BY expected.who, expected.names ORDER BY expected.who COLLATE "C";
+    ('nobody', '_action_id_seq _monitor_id_seq _provider_id_seq _answer_agent _assignment _attempt _breaker _breaker_event _check _dedup _exchange _history _idempotency _inbox _incident _make_partition _membership _monitor _monitor_state _outbox _provider _queue _region _result _rollup _standing _start _token _transition _visible_action _visible_monitor _vote')
+) lists (who, names);
+
+CREATE TEMP TABLE uses AS
+SELECT proname::text AS name, true AS is_granted,
+       format('%s acteon.%I(%s)', CASE prokind WHEN 'p' THEN 'CALL' ELSE 'SELECT' END, proname,
+              (SELECT string_agg(format('CASE WHEN random() > 1 THEN NULL::%s END', type::regtype), ', ') FROM unnest(proargtypes) type)) AS statement
+FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace
+UNION ALL
+SELECT relname, form ~ '^TABLE', format(form, 'acteon.' || relname)
+FROM pg_class, unnest(CASE relkind WHEN 'S' THEN ARRAY['TABLE %s', 'SELECT nextval(%L)'] WHEN 'v' THEN '{TABLE %s, LOCK %s}'
+                      ELSE '{TABLE %s, INSERT INTO %s DEFAULT VALUES, DELETE FROM %s, LOCK %s}' END) form
+WHERE relnamespace = 'acteon'::regnamespace AND relkind <> 'i';
+SELECT set_eq('SELECT name FROM uses', 'SELECT name FROM expected', 'every function, view, table and sequence is listed');
+
+-- It really tries, and then takes back whatever that did.
+CREATE FUNCTION pg_temp.is_refused(role text, statement text) RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('SET LOCAL ROLE %I; %s', role, statement);
+    RAISE 'done';
+EXCEPTION WHEN OTHERS THEN
+    RETURN SQLERRM ~ '^permission denied for (function|procedure|view|table|sequence|schema) ';
+END
+$$;
+CREATE ROLE regress_public;
+GRANT USAGE ON SCHEMA acteon TO regress_public;
+SELECT is_empty(format($$SELECT statement FROM uses JOIN expected USING (name)
+                         WHERE pg_temp.is_refused(%L, statement) = (is_granted AND who ~ %L)$$, role, split_part(role, '_', 2)),
+                role || ' can use what is listed for it, and nothing else')
+FROM unnest('{regress_public,acteon_viewer,acteon_dispatcher,acteon_reporter,acteon_tenant,acteon_operator,acteon_admin}'::text[]) role;
+SELECT is_empty($$SELECT relname FROM pg_class, unnest('{public,acteon_admin}'::text[]) role
+                  WHERE relnamespace = 'acteon'::regnamespace AND relkind IN ('r', 'p', 'v')
+                  AND has_table_privilege(role, oid, 'INSERT, UPDATE, DELETE, TRUNCATE, TRIGGER, REFERENCES')$$, 'nobody may write');
 SELECT is_empty($$SELECT proname FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace
                   AND has_function_privilege('public', oid, 'EXECUTE')$$, 'PUBLIC gets nothing');
 

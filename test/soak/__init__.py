@@ -1,0 +1,1 @@
+"""make soak: mixed work under abuse, held against a ledger outside the database."""

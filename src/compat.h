@@ -30,6 +30,28 @@
 #define COMPAT_DSHASH_FUNCTIONS .compare_function = dshash_memcmp, .hash_function = dshash_memhash
 #endif
 
+/* For a file that has included ares.h.  Ours is the only cache, since it obeys the settings. */
+#if defined(ARES_OPT_QUERY_CACHE)
+#define COMPAT_ARES_NO_CACHE ARES_OPT_QUERY_CACHE
+#else
+#define COMPAT_ARES_NO_CACHE 0
+#endif
+
+/* From 1.32 a time-out follows the server's past speed, down to 250 ms, so it takes more tries. */
+#if defined(ARES_VERSION) && ARES_VERSION >= 0x012000
+#define COMPAT_ARES_TRIES 6
+#else
+#define COMPAT_ARES_TRIES 3
+#endif
+
+/* For a file that has included curl.h.  Before 7.87 there is no such cache. */
+#if defined(LIBCURL_VERSION_NUM) && LIBCURL_VERSION_NUM >= 0x075700
+#define compat_curl_cache_authorities(handle, seconds)                                             \
+	curl_easy_setopt(handle, CURLOPT_CA_CACHE_TIMEOUT, seconds)
+#else
+#define compat_curl_cache_authorities(handle, seconds) ((void) 0)
+#endif
+
 #if PG_VERSION_NUM >= 180000
 #define compat_index_beginscan(heap, index, snapshot, nkeys)                                       \
 	index_beginscan(heap, index, snapshot, NULL, nkeys, 0)

@@ -1,6 +1,6 @@
 /*
  * diagnose.c
- *	  The workers view, and diagnose(): what stands in the way of delivery.
+ *	  diagnose(): what stands in the way of delivery.
  */
 #include "postgres.h"
 
@@ -12,7 +12,6 @@
 
 #include "breaker/table.h"
 #include "core/call.h"
-#include "core/commit.h"
 #include "core/foreign.h"
 #include "core/wake.h"
 #include "monitor/outbox.h"
@@ -25,60 +24,20 @@
 
 static const struct
 {
-	const char *name;
 	const char *detail;
 	const char *hint; /* NULL if all is well */
 } worker_states[] = {
-	[WORKER_STARTING] = {"starting", "is starting", "If this lasts, see the server log."},
-	[WORKER_RUNNING] = {"running", "is running"},
-	[WORKER_DISABLED] = {"disabled", "is idle, because acteon.enabled is off",
+	[WORKER_STARTING] = {"is starting", "If this lasts, see the server log."},
+	[WORKER_RUNNING] = {"is running"},
+	[WORKER_DISABLED] = {"is idle, because acteon.enabled is off",
 						 "Turn acteon.enabled on, in the server's settings and for this database."},
-	[WORKER_RESTORING] = {"restoring", "is idle, because a sequence is behind its table",
+	[WORKER_RESTORING] = {"is idle, because a sequence is behind its table",
 						  "Let the restore finish. On a subscriber or a partial copy, setval() "
 						  "acteon._provider_id_seq, _action_id_seq and _monitor_id_seq."},
-	[WORKER_OUTDATED] = {"outdated", "is idle, because the schema is not the library's version",
+	[WORKER_OUTDATED] = {"is idle, because the schema is not the library's version",
 						 "Run ALTER EXTENSION acteon UPDATE."},
-	[WORKER_STOPPING] = {"stopping", "is stopping", "The launcher starts another."},
+	[WORKER_STOPPING] = {"is stopping", "The launcher starts another."},
 };
-
-SQL_FUNCTION(acteon_workers)
-{
-	InitMaterializedSRF(fcinfo, 0);
-	wake_ensure_worker();
-	for (int i = 0; i < SETTINGS_MAX_WORKERS; i++)
-	{
-		WorkerStatus status = shared_worker_status(i);
-		Row row = {0};
-
-		if (status.pid == 0)
-			continue;
-		row_set(&row, 0, Int32GetDatum(i));
-		row_set(&row, 1, Int32GetDatum(status.pid));
-		row_set_text(&row, 2, worker_states[status.state].name);
-		row_set(&row, 3, TimestampTzGetDatum(status.started_at));
-		row_set(&row, 4, TimestampTzGetDatum(status.seen_at));
-		row_set(&row, 5, Int32GetDatum(status.providers));
-		row_set(&row, 6, Int32GetDatum(status.in_flight));
-		row_set(&row, 7, Int32GetDatum(status.unrecorded));
-		row_set(&row, 8, Int64GetDatum(status.breaker_results_dropped));
-		if (status.error_at != 0)
-		{
-			row_set_text(&row, 9, status.error);
-			row_set(&row, 10, TimestampTzGetDatum(status.error_at));
-		}
-		row_set(&row, 11, Int32GetDatum(status.monitors));
-		row_set(&row, 12, Int32GetDatum(status.checks_in_flight));
-		row_set(&row, 13, Int32GetDatum(status.unstored_checks));
-		call_add_row(fcinfo, &row);
-	}
-	return (Datum) 0;
-}
-
-SQL_FUNCTION(acteon_start)
-{
-	commit_note_installed();
-	PG_RETURN_VOID();
-}
 
 /* A finding is fine if it has no hint. */
 static void

@@ -71,7 +71,7 @@ create_monitor(FunctionCallInfo fcinfo)
 	Monitor monitor = {.owner = monitor_owner_arg(fcinfo, 5, MONITOR_TO_MANAGE), .name = name};
 
 	call_check_label(name, "name", MONITOR_MAX_NAME);
-	GetUserNameFromId(monitor.owner, false);
+	(void) GetUserNameFromId(monitor.owner, false); /* fails if there is no such role */
 	locks_take(LOCKS_MONITORS, monitor.owner, ExclusiveLock);
 
 	Store *store = store_open(TABLE_MONITOR, STORE_WRITE);

@@ -44,7 +44,7 @@ SQL_FUNCTION(acteon_trip)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("argument \"reason\" is longer than %d bytes", MAX_REASON_BYTES));
 	if (!settings.breaker_enabled)
-		ereport(WARNING,
+		ereport(WARNING, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("an open breaker refuses nothing while acteon.breaker_enabled is off"),
 				errhint("Use acteon.pause() to stop a provider's traffic."));
 	return operate(name, BREAKER_TRIP, reason);

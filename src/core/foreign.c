@@ -11,6 +11,7 @@
 
 #include "core/foreign.h"
 
+#define MAX_DEPTH 500
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
 /* Neither conversion nor parsing holds anything that an error would leak. */
@@ -75,7 +76,7 @@ foreign_json(const char *text)
 {
 	JsonShape shape = json_shape(text);
 
-	if (text[0] == '\0' || shape.exponent > 400 || shape.depth > 500)
+	if (text[0] == '\0' || shape.exponent > JSON_MAX_EXPONENT || shape.depth > MAX_DEPTH)
 		return NULL;
 	return unless_refused(to_jsonb, text);
 }

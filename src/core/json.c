@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "mb/pg_wchar.h"
 #include "utils/builtins.h"
 #include "utils/json.h"
 #include "utils/timestamp.h"
@@ -93,10 +94,77 @@ json_is_array(const JsonbValue *value)
 	return value->type == jbvBinary && JsonContainerIsArray(value->val.binary.data);
 }
 
+/* Of a \u escape; 0 if there is none here. */
+static pg_wchar
+escaped_at(const char *at)
+{
+	bool is_escape = at[0] == '\\' && at[1] == 'u' && strspn(at + 2, "0123456789abcdefABCDEF") >= 4;
+
+	return is_escape ? (pg_wchar) strtol((char[]){at[2], at[3], at[4], at[5], '\0'}, NULL, 16) : 0;
+}
+
+/* jsonb takes no escape beyond ASCII in an SQL_ASCII database, where our text is UTF-8. */
+static const char *
+spell_out_escapes(const char *text)
+{
+	char *spelled = palloc(strlen(text) + 1);
+	unsigned char *out = (unsigned char *) spelled;
+
+	while (*text)
+	{
+		pg_wchar code = escaped_at(text);
+		bool is_pair =
+			is_utf16_surrogate_first(code) && is_utf16_surrogate_second(escaped_at(text + 6));
+
+		if (is_pair)
+			code = surrogate_pair_to_codepoint(code, escaped_at(text + 6));
+		if (code >= 0x80 && !is_utf16_surrogate_first(code) && !is_utf16_surrogate_second(code))
+		{
+			out += pg_utf_mblen(unicode_to_utf8(code, out));
+			text += is_pair ? 12 : 6;
+			continue;
+		}
+		if (text[0] == '\\' && text[1] != '\0')
+			*out++ = *text++;
+		*out++ = *text++;
+	}
+	*out = '\0';
+	return spelled;
+}
+
 Jsonb *
 json_parse(const char *text)
 {
+	if (GetDatabaseEncoding() == PG_SQL_ASCII && strstr(text, "\\u"))
+		text = spell_out_escapes(text);
 	return DatumGetJsonbP(DirectFunctionCall1(jsonb_in, CStringGetDatum(text)));
+}
+
+/* True only if it surely does.  A number such as 1e99999 is small until it is printed. */
+bool
+json_prints_longer(const Jsonb *json, size_t bytes)
+{
+	JsonbIterator *iterator = JsonbIteratorInit(unconstify(JsonbContainer *, &json->root));
+	JsonbIteratorToken token;
+	JsonbValue value;
+	size_t length = 0;
+
+	while (length <= bytes && (token = JsonbIteratorNext(&iterator, &value, false)) != WJB_DONE)
+	{
+		if (token != WJB_KEY && token != WJB_VALUE && token != WJB_ELEM)
+			continue;
+		if (value.type == jbvString)
+			length += value.val.string.len;
+		else if (value.type == jbvNumeric)
+		{
+			char *digits = DatumGetCString(
+				DirectFunctionCall1(numeric_out, NumericGetDatum(value.val.numeric)));
+
+			length += strlen(digits);
+			pfree(digits);
+		}
+	}
+	return length > bytes;
 }
 
 JsonShape

@@ -28,7 +28,10 @@ typedef struct JsonShape
 	long exponent; /* the largest, as a magnitude: 1e99999 prints as that many digits */
 } JsonShape;
 
+#define JSON_MAX_EXPONENT 400
+
 extern JsonShape json_shape(const char *text);
+extern bool json_prints_longer(const Jsonb *json, size_t bytes);
 
 typedef struct JsonCursor
 {

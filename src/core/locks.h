@@ -4,7 +4,7 @@
  *
  * They differ from an application's in the tag's fourth field (objsubid in
  * pg_locks), where pg_advisory_lock() puts 1 or 2, so the two cannot collide.
- * Order: LOCKS_CATALOG or LOCKS_MONITORS, then LOCKS_REGIONS, then LOCKS_QUEUE, then LOCKS_BREAKER.
+ * docs/architecture.md has the order in which they are taken.
  */
 #ifndef ACTEON_LOCKS_H
 #define ACTEON_LOCKS_H

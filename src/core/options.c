@@ -8,6 +8,8 @@
  */
 #include "postgres.h"
 
+#include "mb/pg_wchar.h"
+
 #include <limits.h>
 #include <math.h>
 
@@ -95,8 +97,10 @@ refuse_unknown(const OptionSet *set, const char *key)
 		hint = psprintf("\"%s\" belongs in the %ss argument.", key, set->sibling->noun);
 	else if (names != NIL)
 		hint = psprintf("Did you mean \"%s\"?", options_nearest(names, key));
-	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("unknown %s \"%s\"", set->noun, key), errhint("%s", hint));
+	ereport(
+		ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+		errmsg("unknown %s \"%.*s\"", set->noun, pg_mbcliplen(key, (int) strlen(key), 200), key),
+		errhint("%s", hint));
 }
 
 /* The path in {"file": "/path"}, or NULL if the value is something else. */
@@ -329,8 +333,7 @@ add_checked(JsonBuilder *out, Place place, const JsonbValue *value)
 static void
 check_size(const OptionSet *set, const Jsonb *options)
 {
-	/* As text too: a number such as 1e99999 is small until it is printed. */
-	if (VARSIZE(options) > MAX_OPTIONS_BYTES ||
+	if (VARSIZE(options) > MAX_OPTIONS_BYTES || json_prints_longer(options, MAX_OPTIONS_BYTES) ||
 		strlen(json_text(json_root(options))) > MAX_OPTIONS_BYTES)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("%ss are larger than %d kB", set->noun, MAX_OPTIONS_BYTES / 1024));

@@ -9,13 +9,13 @@
 #include <ares.h>
 #include <limits.h>
 
+#include "datatype/timestamp.h"
 #include "utils/guc.h"
 
 #include "compat.h"
 #include "core/settings.h"
 #include "core/url.h"
 
-#define DAY (24 * 60 * 60)
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
 
 Settings settings;
@@ -135,7 +135,8 @@ check_dns_servers(char **value, void **extra, GucSource source)
 {
 	ares_channel channel;
 
-	if (**value == '\0' || ares_init(&channel) != ARES_SUCCESS)
+	if (**value == '\0' ||
+		ares_init_options(&channel, &(struct ares_options){0}, 0) != ARES_SUCCESS)
 		return true;
 
 	bool valid = ares_set_servers_ports_csv(channel, *value) == ARES_SUCCESS;
@@ -180,19 +181,19 @@ static const struct
 	 "After how long without a word from its agent a region is silent."},
 	{"acteon.shutdown_grace", &settings.shutdown_grace_ms, 8000, 0, 600000, GUC_UNIT_MS,
 	 "How long a stopping worker waits for attempts in flight."},
-	{"acteon.action_retention", &settings.action_retention_s, DAY, 0, INT_MAX, GUC_UNIT_S,
+	{"acteon.action_retention", &settings.action_retention_s, SECS_PER_DAY, 0, INT_MAX, GUC_UNIT_S,
 	 "How long delivered and cancelled actions are kept."},
-	{"acteon.dead_letter_retention", &settings.dead_letter_retention_s, 30 * DAY, 0, INT_MAX,
-	 GUC_UNIT_S, "How long dead letters are kept."},
-	{"acteon.result_retention", &settings.result_retention_s, 7 * DAY, 0, INT_MAX, GUC_UNIT_S,
-	 "How long results of checks are kept."},
-	{"acteon.rollup_retention", &settings.rollup_retention_s, 90 * DAY, 0, INT_MAX, GUC_UNIT_S,
-	 "How long rollups, incidents, provider history and breaker events are kept."},
+	{"acteon.dead_letter_retention", &settings.dead_letter_retention_s, 30 * SECS_PER_DAY, 0,
+	 INT_MAX, GUC_UNIT_S, "How long dead letters are kept."},
+	{"acteon.result_retention", &settings.result_retention_s, 7 * SECS_PER_DAY, 0, INT_MAX,
+	 GUC_UNIT_S, "How long results of checks are kept."},
+	{"acteon.rollup_retention", &settings.rollup_retention_s, 90 * SECS_PER_DAY, 0, INT_MAX,
+	 GUC_UNIT_S, "How long rollups, incidents, provider history and breaker events are kept."},
 	{"acteon.http_port", &settings.http_port, 0, 0, 65535, 0,
 	 "The port of the HTTP API and the probes; 0 for none."},
-	{"acteon.dns_min_ttl", &settings.dns_min_ttl_s, 5, 0, DAY, GUC_UNIT_S,
+	{"acteon.dns_min_ttl", &settings.dns_min_ttl_s, 5, 0, SECS_PER_DAY, GUC_UNIT_S,
 	 "The shortest time for which a DNS answer is cached."},
-	{"acteon.dns_max_ttl", &settings.dns_max_ttl_s, 300, 0, DAY, GUC_UNIT_S,
+	{"acteon.dns_max_ttl", &settings.dns_max_ttl_s, 300, 0, SECS_PER_DAY, GUC_UNIT_S,
 	 "The longest time for which a DNS answer is cached."},
 };
 

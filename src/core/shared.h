@@ -64,7 +64,7 @@ typedef struct SharedHttp
 /* What belongs to no one database. */
 typedef struct SharedServer
 {
-	LWLock signals_lock;
+	LWLock signals_lock; /* guards "signals" and all in it */
 	dsa_pointer signals; /* made on first use */
 	pg_atomic_uint64 signals_version;
 	SharedHttp http;
@@ -157,7 +157,8 @@ typedef struct SharedDatabase
 	pg_atomic_uint64 unsent; /* results in an agent's outbox; can be below 0 for a moment */
 	ConditionVariable progress; /* broadcast when actions or checks finish */
 
-	LWLock lock;	   /* guards the rest */
+	/* Guards the rest.  A lone flag or pid may be read without it, by one who will look again. */
+	LWLock lock;
 	uint32 requests;   /* rises when a backend finds that a worker is missing */
 	bool absent;	   /* the last worker found no extension */
 	bool out_of_slots; /* the postmaster refused the last request for a worker */

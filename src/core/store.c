@@ -87,6 +87,7 @@ open_locked(RelationId id, Relation table, StoreMode mode, bool wait)
 
 	Store *store = palloc0(sizeof(Store));
 
+	store->id = id;
 	store->table = table;
 	store->partition_key = table->rd_pkindex;
 	store->snapshot = RegisterSnapshot(GetLatestSnapshot());

@@ -24,6 +24,7 @@ typedef struct Row
 
 typedef struct Store
 {
+	RelationId id;
 	Relation table;
 	Snapshot snapshot; /* the latest when it was opened */
 

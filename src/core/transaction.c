@@ -12,10 +12,10 @@
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "core/process.h"
 #include "core/store.h"
 #include "core/text.h"
 #include "core/transaction.h"
@@ -33,14 +33,12 @@ typedef struct Notification
 static WorkerStatus *worker_status; /* NULL in a user's backend */
 static List *notifications;
 
+/* For a worker or a link. */
 void
-transaction_setup_worker(WorkerStatus *status)
+transaction_connect(Oid database)
 {
-	static const char *const fixed[][2] = {
-		{"search_path", "pg_catalog, pg_temp"},
-		{"default_transaction_isolation", "read committed"},
+	static const FixedSetting fixed[] = {
 		{"default_transaction_read_only", "off"},
-		{"exit_on_error", "off"},
 		/* For the few locks that cannot be tried first, such as the one that NOTIFY takes. */
 		{"lock_timeout", "50ms"},
 
@@ -49,19 +47,19 @@ transaction_setup_worker(WorkerStatus *status)
 		 * crash takes back leaves its action in the queue, to be sent again.
 		 */
 		{"synchronous_commit", "off"},
+		{0},
 	};
 
-	worker_status = status;
+	process_start();
+	process_connect(database, fixed);
+	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
 	store_never_wait();
-	for (size_t i = 0; i < lengthof(fixed); i++)
-		SetConfigOption(fixed[i][0], fixed[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+}
 
-	StartTransactionCommand();
-	SetConfigOption("role", "none", PGC_SUSET, PGC_S_OVERRIDE);
-
-	/* Keeps the conversion to and from UTF-8 at hand outside transactions. */
-	SetConfigOption("client_encoding", "UTF8", PGC_SUSET, PGC_S_OVERRIDE);
-	CommitTransactionCommand();
+void
+transaction_report_to(WorkerStatus *status)
+{
+	worker_status = status;
 }
 
 static void

@@ -16,7 +16,8 @@ typedef enum TransactionResult
 
 typedef void (*TransactionBody)(void *arg);
 
-extern void transaction_setup_worker(WorkerStatus *status);
+extern void transaction_connect(Oid database);
+extern void transaction_report_to(WorkerStatus *status);
 extern TransactionResult transaction_run(TransactionBody body, void *arg);
 extern void transaction_report_problem(const char *message);
 extern void transaction_notify(const char *channel, const char *payload);

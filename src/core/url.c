@@ -47,6 +47,12 @@ take_parts(CURLU *handle, Url *url)
 	url->scheme = take_part(handle, CURLUPART_SCHEME, 0);
 	url->user = take_part(handle, CURLUPART_USER, 0);
 	url->password = take_part(handle, CURLUPART_PASSWORD, 0);
+
+	/* In a mail URL, libcurl takes what follows a ";" in the login for options of its own. */
+	char *rest = take_part(handle, CURLUPART_OPTIONS, 0);
+
+	if (rest && url->password && pg_strncasecmp(rest, "AUTH=", 5) != 0)
+		url->password = psprintf("%s%%3B%s", url->password, rest);
 	url->path = take_part(handle, CURLUPART_PATH, 0);
 	url->query = take_part(handle, CURLUPART_QUERY, 0);
 	url->host = host[0] == '[' ? pnstrdup(host + 1, strlen(host) - 2) : host;

@@ -20,6 +20,8 @@
 #include "providers/overrides.h"
 
 #define MAX_PAYLOAD_BYTES (16 * 1024 * 1024)
+#define SMALL_PAYLOAD_BYTES                                                                        \
+	2048 /* even of the longest numbers, it prints within twice that limit */
 #define MAX_TYPE_BYTES 200
 #define MAX_DEDUP_KEY_BYTES 1024
 
@@ -29,13 +31,17 @@ payload_text(Jsonb *payload)
 {
 	StringInfoData json;
 
+	bool is_too_long =
+		VARSIZE(payload) > SMALL_PAYLOAD_BYTES && json_prints_longer(payload, MAX_PAYLOAD_BYTES);
+
 	initStringInfo(&json);
 	appendStringInfoSpaces(&json, VARHDRSZ);
-	JsonbToCString(&json, &payload->root, (int) Min(VARSIZE(payload), MAX_PAYLOAD_BYTES));
-	if (json.len - VARHDRSZ > MAX_PAYLOAD_BYTES)
+	if (!is_too_long)
+		JsonbToCString(&json, &payload->root, (int) Min(VARSIZE(payload), MAX_PAYLOAD_BYTES));
+	if (is_too_long || json.len - VARHDRSZ > MAX_PAYLOAD_BYTES)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("argument \"payload\" is larger than 16 MB"),
-				errdetail("As JSON it has %d bytes.", json.len - VARHDRSZ));
+				errdetail("That is as JSON text."));
 	SET_VARSIZE(json.data, json.len);
 	return PointerGetDatum(json.data);
 }

@@ -14,16 +14,15 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
-#include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "tcop/tcopprot.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timeout.h"
 #include "utils/timestamp.h"
 
 #include "core/foreign.h"
+#include "core/process.h"
 #include "http/serve.h"
 #include "net/loop.h"
 #include "worker/database.h"
@@ -283,13 +282,7 @@ should_stop(const char *database)
 {
 	static int64 look_at;
 
-	QueryCancelPending = false;
-	CHECK_FOR_INTERRUPTS();
-	if (ConfigReloadPending)
-	{
-		ConfigReloadPending = false;
-		ProcessConfigFile(PGC_SIGHUP);
-	}
+	process_take_signals();
 	if (settings.http_port == 0 || strcmp(settings.http_database, database) != 0)
 		return true;
 	if (loop_now() < look_at)
@@ -299,42 +292,25 @@ should_stop(const char *database)
 	return database_is_wanted_alone(MyDatabaseId);
 }
 
-static void
-fix_settings(void)
-{
-	static const char *const fixed[][2] = {
-		{"search_path", "pg_catalog, pg_temp"},
-		{"default_transaction_isolation", "read committed"},
-		{"exit_on_error", "off"},
-		{"lock_timeout", "1ms"},
-		{"jit", "off"},
-		{"max_parallel_workers_per_gather", "0"},
-		{"TimeZone", "UTC"},
-		{"DateStyle", "ISO, YMD"},
-		{"role", "none"},
-		{"client_encoding", "UTF8"},
-	};
-
-	StartTransactionCommand();
-	for (size_t i = 0; i < lengthof(fixed); i++)
-		SetConfigOption(fixed[i][0], fixed[i][1], PGC_SUSET, PGC_S_OVERRIDE);
-	CommitTransactionCommand();
-}
-
 PGDLLEXPORT void acteon_executor_main(Datum database_oid);
 
 void
 acteon_executor_main(Datum database_oid)
 {
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	ConfigReloadPending = true; /* a SIGHUP between the fork and here was ignored */
-	pqsignal(SIGTERM, die);		/* which also ends a wait for a standby */
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database_oid), InvalidOid, 0);
+	static const FixedSetting fixed[] = {{"lock_timeout", "1ms"},
+										 {"jit", "off"},
+										 {"max_parallel_workers_per_gather", "0"},
+										 {"TimeZone", "UTC"},
+										 {"DateStyle", "ISO, YMD"},
+										 {"extra_float_digits", "1"},
+										 {0}};
+
+	pqsignal(SIGTERM, die); /* which also ends a wait for a standby */
+	process_start();
+	process_connect(DatumGetObjectId(database_oid), fixed);
 	if (!channel_join(HTTP_EXECUTOR))
 		proc_exit(0);
 	before_shmem_exit(release_all, 0);
-	fix_settings();
 	pgstat_report_appname("acteon executor");
 
 	MemoryContext turn =

@@ -17,8 +17,6 @@
 #include "core/url.h"
 #include "http/input.h"
 
-#define MAX_EXPONENT 400
-
 static const struct
 {
 	Oid sql_type;
@@ -130,10 +128,10 @@ input_parse_body(const Parcel *request)
 	JsonShape shape = json_shape(body.data);
 
 	if (shape.depth > INPUT_MAX_DEPTH || shape.values > INPUT_MAX_VALUES ||
-		shape.exponent > MAX_EXPONENT)
+		shape.exponent > JSON_MAX_EXPONENT)
 		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 				errmsg("JSON may be %d levels deep, and have %d values and exponents up to %d",
-					   INPUT_MAX_DEPTH, INPUT_MAX_VALUES, MAX_EXPONENT));
+					   INPUT_MAX_DEPTH, INPUT_MAX_VALUES, JSON_MAX_EXPONENT));
 
 	Jsonb *json = parse_json(pg_any_to_server(body.data + mark, body.length - mark, PG_UTF8));
 

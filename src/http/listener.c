@@ -19,6 +19,7 @@
 #include "utils/memutils.h"
 
 #include "core/secret.h"
+#include "core/process.h"
 #include "http/channel.h"
 #include "http/front.h"
 #include "http/pages.h"
@@ -257,10 +258,8 @@ PGDLLEXPORT void acteon_listener_main(Datum arg);
 void
 acteon_listener_main(Datum arg)
 {
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	ConfigReloadPending = true;
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
-	BackgroundWorkerUnblockSignals();
+	process_start();
 	if (!channel_join(HTTP_LISTENER))
 		proc_exit(0);
 	MemoryContextSwitchTo(TopMemoryContext);

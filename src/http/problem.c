@@ -25,6 +25,7 @@ static const Meaning meanings[] = {
 	{ERRCODE_PROGRAM_LIMIT_EXCEEDED, 413, "LIMIT_EXCEEDED"},
 	{ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION, 422, "IDEMPOTENCY_KEY_REUSED"},
 	{ERRCODE_DATA_EXCEPTION, 422, "INVALID_INPUT"},
+	{ERRCODE_FEATURE_NOT_SUPPORTED, 422, "INVALID_INPUT"}, /* text that cannot be converted */
 	{ERRCODE_INVALID_NAME, 422, "INVALID_INPUT"},
 	{ERRCODE_READ_ONLY_SQL_TRANSACTION, 503, "READ_ONLY", "Send writes to the primary."},
 	{ERRCODE_LOCK_NOT_AVAILABLE, 503, "BUSY", "Nothing was done; try again."},
@@ -95,8 +96,9 @@ problem_answer(const ErrorData *error, const Route *route, Whereabouts where)
 		field = psprintf("%s[%d]%s%s", route->each, where.element - 1, field ? "." : "",
 						 field ? field : "");
 	if (meaning->status == 500)
-		ereport(WARNING, errmsg("acteon HTTP: %s %s failed: %s", route->method, route->path,
-								error->message));
+		ereport(
+			WARNING, errcode(error->sqlerrcode),
+			errmsg("acteon HTTP: %s %s failed: %s", route->method, route->path, error->message));
 	json_begin_object(&out, NULL);
 	json_begin_object(&out, "error");
 	json_add_text(&out, "code", has_own_code ? route->unavailable_code : meaning->code);

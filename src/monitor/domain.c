@@ -153,7 +153,11 @@ ask_registry(Run *run, const char *base)
 						   run->rules.public_only,
 						   on_answer,
 						   run};
-	lookup_ask(&state->asker);
+	if (lookup_is_resting(&state->asker))
+		fail(run, (Finding){CHECK_DEGRADED, "throttled: the registry has asked for a pause",
+							.throttled = true});
+	else
+		lookup_ask(&state->asker);
 }
 
 static void
@@ -167,6 +171,24 @@ on_bootstrap(void *arg, const Reply *reply)
 	else
 		fail(run, (Finding){.error = psprintf("could not read RDAP's bootstrap file: %s", problem),
 							.deferred = reply->failure == FAILURE_LOCAL});
+}
+
+static void
+on_refreshed(void *arg, const Reply *reply)
+{
+	rdap_bootstrap_take(reply);
+}
+
+/* No check waits for this, since the old file serves meanwhile. */
+static void
+refresh_bootstrap(void)
+{
+	static Asker asker;
+
+	if (asker.lookup)
+		return;
+	asker = (Asker){settings.rdap_bootstrap_url, "", NULL, false, on_refreshed};
+	lookup_ask(&asker);
 }
 
 static void
@@ -195,7 +217,9 @@ start(Run *run)
 	*state = (DomainCheck){domain, (int32) locks_hash(domain), loop_now(), {on_deadline, run}};
 	run->state = state;
 	loop_set_timer(&state->deadline, SECONDS(run->rules.timeout_seconds));
-	if (base || rdap_bootstrap_is_fresh())
+	if (base == NULL && rdap_bootstrap_is_known() && !rdap_bootstrap_is_fresh())
+		refresh_bootstrap();
+	if (base || rdap_bootstrap_is_known())
 	{
 		ask_registry(run, base ? base : rdap_bootstrap_find(domain));
 		return;

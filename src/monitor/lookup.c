@@ -11,14 +11,18 @@
 
 #include "utils/memutils.h"
 
+#include "core/locks.h"
 #include "monitor/lookup.h"
 #include "net/follow.h"
+#include "net/loop.h"
+#include "policy/pacing.h"
 #include "providers/headers.h"
 
 #define PER_TLD 4
 #define TIMEOUT_SECONDS 30
 #define MAX_REDIRECTS 5
 #define MAX_BODY (512 * 1024)
+#define RESTS 256
 
 struct Lookup
 {
@@ -34,6 +38,39 @@ struct Lookup
 
 /* In the order asked.  There are no more than checks in flight. */
 static dlist_head lookups = DLIST_STATIC_INIT(lookups);
+
+/* Lines whose server has sent Retry-After, by a hash.  One can push out another. */
+static struct
+{
+	char *line;
+	int64 until;
+} rests[RESTS];
+
+static char *
+line_of(const Asker *asker)
+{
+	return psprintf("%s %s", asker->tld, url_require(asker->url).origin);
+}
+
+static void
+rest(const char *line, double seconds)
+{
+	uint32 at = locks_hash(line) % RESTS;
+
+	if (rests[at].line)
+		pfree(rests[at].line);
+	rests[at].line = MemoryContextStrdup(TopMemoryContext, line);
+	rests[at].until = loop_now() + SECONDS(Min(seconds, PACING_MAX_RETRY_AFTER));
+}
+
+bool
+lookup_is_resting(const Asker *asker)
+{
+	const char *line = line_of(asker);
+	uint32 at = locks_hash(line) % RESTS;
+
+	return loop_now() < rests[at].until && strcmp(rests[at].line, line) == 0;
+}
 
 /* If the line has room: the first of an owner that has none running, or else the first. */
 static void
@@ -89,6 +126,8 @@ on_reply(void *arg, const Reply *reply)
 
 	if (lookup->owner)
 		run_hold_slots(lookup->owner, -1);
+	if (reply->status == 429 && reply->retry_after > 0)
+		rest(lookup->line, reply->retry_after);
 	dlist_delete(&lookup->node);
 	advance(lookup->line);
 	while (!dlist_is_empty(&lookup->askers))
@@ -141,7 +180,7 @@ create(const Asker *asker)
 								headers_login(NULL, &request.url));
 	*lookup = (Lookup){.memory = memory,
 					   .url = pstrdup(asker->url),
-					   .line = psprintf("%s %s", asker->tld, request.url.origin),
+					   .line = line_of(asker),
 					   .owner = asker->owner,
 					   .follow = {request, MAX_REDIRECTS, NULL, on_reply, lookup}};
 	dlist_init(&lookup->askers);

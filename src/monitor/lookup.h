@@ -28,6 +28,7 @@ typedef struct Asker
 	dlist_node node;
 } Asker;
 
+extern bool lookup_is_resting(const Asker *asker);
 extern void lookup_ask(Asker *asker);
 extern bool lookup_cancel(Asker *asker);
 

@@ -143,7 +143,7 @@ monitor_from_row(const Store *store)
 		.secrets = DatumGetJsonbPCopy(store->values[MONITOR_SECRETS]),
 	};
 
-	if (store->slot->tts_nvalid <= ASSIGNMENT_STAMP)
+	if (store->id != TABLE_ASSIGNMENT)
 		return monitor;
 	monitor.origin = DatumGetBool(store->values[ASSIGNMENT_OF_TENANT]) ? ORIGIN_CONTROL_TENANT
 																	   : ORIGIN_CONTROL_ADMIN;

@@ -99,7 +99,7 @@ is_suffix(const char *domain, const JsonbValue *entry)
 {
 	int start = (int) strlen(domain) - entry->val.string.len;
 
-	return start >= 0 && (start == 0 || domain[start - 1] == '.') &&
+	return start >= 0 && (start == 0 || entry->val.string.len == 0 || domain[start - 1] == '.') &&
 		   pg_strncasecmp(domain + start, entry->val.string.val, entry->val.string.len) == 0;
 }
 
@@ -109,7 +109,7 @@ rdap_bootstrap_find(const char *domain)
 {
 	JsonbValue *urls = NULL;
 	char *best = NULL;
-	int longest = 0;
+	int longest = -1;
 
 	json_foreach(service, json_root(bootstrap))
 		json_foreach(entry, element(&service.value, 0))

@@ -5,6 +5,8 @@
 #ifndef ACTEON_REGION_H
 #define ACTEON_REGION_H
 
+#include "nodes/value.h"
+
 #include "monitor/monitor.h"
 
 typedef struct Region

@@ -50,8 +50,8 @@ wire_put_bytes(StringInfo out, const StringInfoData *written)
 	appendBinaryStringInfo(out, written->data ? written->data : "", written->len);
 }
 
-Bytes
-wire_get_bytes(StringInfo in)
+static Bytes
+get_bytes(StringInfo in)
 {
 	int length = (int) pq_getmsgint(in, 4);
 
@@ -62,7 +62,7 @@ wire_get_bytes(StringInfo in)
 StringInfoData
 wire_get_part(StringInfo in)
 {
-	return wire_reader(wire_get_bytes(in));
+	return wire_reader(get_bytes(in));
 }
 
 /* NULL comes out as the empty text. */
@@ -78,7 +78,7 @@ wire_put_text(StringInfo out, const char *text)
 const char *
 wire_get_text(StringInfo in)
 {
-	Bytes bytes = wire_get_bytes(in);
+	Bytes bytes = get_bytes(in);
 
 	if (bytes.length > MAX_ERROR_BYTES)
 		refuse("text");
@@ -141,7 +141,7 @@ wire_get_result(StringInfo in)
 		*numbers[i] = wire_get_count(in);
 
 	const char *error = wire_get_text(in);
-	Bytes text = wire_get_bytes(in);
+	Bytes text = get_bytes(in);
 	bool is_modest = text.length > 0 && text.length <= MAX_DETAIL_BYTES &&
 					 json_shape(pnstrdup(text.data, text.length)).exponent == 0;
 	Jsonb *detail = is_modest ? foreign_json_to_read(text) : NULL;
@@ -189,7 +189,7 @@ wire_put_monitor(StringInfo out, const Monitor *monitor)
 static Jsonb *
 get_options(StringInfo in)
 {
-	char *text = foreign_text(wire_get_bytes(in), false);
+	char *text = foreign_text(get_bytes(in), false);
 	Jsonb *json = text ? foreign_json(text) : NULL;
 
 	if (json == NULL || !JB_ROOT_IS_OBJECT(json))

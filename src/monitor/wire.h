@@ -17,7 +17,6 @@ extern Bytes wire_from_datum(Datum datum);
 extern Datum wire_to_datum(const StringInfoData *written);
 
 extern void wire_put_bytes(StringInfo out, const StringInfoData *written);
-extern Bytes wire_get_bytes(StringInfo in);
 extern StringInfoData wire_get_part(StringInfo in);
 extern int32 wire_get_count(StringInfo in);
 extern void wire_put_text(StringInfo out, const char *text);

@@ -15,6 +15,7 @@
 
 #include "utils/hsearch.h"
 
+#include "compat.h"
 #include "core/settings.h"
 #include "net/dns.h"
 #include "net/loop.h"
@@ -22,7 +23,6 @@
 #define HOST_SIZE 256
 #define CACHE_ENTRIES 16384
 #define QUERY_TIMEOUT_MS 2000
-#define QUERY_TRIES 3
 
 typedef struct DnsEntry
 {
@@ -105,6 +105,8 @@ on_answer(void *arg, int status, int timeouts, struct ares_addrinfo *result)
 	{
 		add_family(&answer->list, result->nodes, AF_INET, DNS_MAX_ADDRESSES - 2, &ttl);
 		add_family(&answer->list, result->nodes, AF_INET6, DNS_MAX_ADDRESSES, &ttl);
+		for (const struct ares_addrinfo_cname *alias = result->cnames; alias; alias = alias->next)
+			ttl = Min(ttl, alias->ttl);
 	}
 	if (result)
 		ares_freeaddrinfo(result);
@@ -159,10 +161,11 @@ void
 dns_reload(void)
 {
 	struct ares_options options = {
-		.timeout = QUERY_TIMEOUT_MS, .tries = QUERY_TRIES, .sock_state_cb = watch_socket};
+		.timeout = QUERY_TIMEOUT_MS, .tries = COMPAT_ARES_TRIES, .sock_state_cb = watch_socket};
 	ares_channel fresh;
 	int status = ares_init_options(&fresh, &options,
-								   ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);
+								   ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB |
+									   COMPAT_ARES_NO_CACHE);
 
 	if (status == ARES_SUCCESS && settings.dns_servers[0] != '\0')
 		status = ares_set_servers_ports_csv(fresh, settings.dns_servers);

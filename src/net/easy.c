@@ -4,16 +4,19 @@
  */
 #include "postgres.h"
 
+#include <curl/curl.h>
 #include <sys/socket.h>
 
 #include "common/hashfn.h"
 #include "common/pg_prng.h"
 
+#include "compat.h"
 #include "core/settings.h"
 #include "net/certificate.h"
 #include "net/easy.h"
 #include "net/loop.h"
 
+#define CA_CACHE_SECONDS 60L /* or a file that is replaced would go unnoticed for a day */
 #define SPARE_HANDLES 256
 
 /* Tens of thousands of fresh transfers may be waiting, each with a buffer. */
@@ -171,6 +174,7 @@ set_tls(Easy *easy, const ConnectionRules *rules)
 {
 	/* With no directory of certificates, libcurl caches the parsed bundle. */
 	easy_set(easy, CURLOPT_CAPATH, NULL);
+	compat_curl_cache_authorities(easy->handle, CA_CACHE_SECONDS);
 	easy_set(easy, CURLOPT_SSL_VERIFYPEER, rules->verify_tls ? 1L : 0L);
 	easy_set(easy, CURLOPT_SSL_VERIFYHOST, rules->verify_tls ? 2L : 0L);
 	if (rules->ca_file)

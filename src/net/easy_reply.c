@@ -57,6 +57,10 @@ failure_of(CURLcode code)
 {
 	if (code == CURLE_OPERATION_TIMEDOUT)
 		return FAILURE_TIMEOUT;
+
+	/* One of our own files cannot be read. */
+	if (code == CURLE_SSL_CACERT_BADFILE || code == CURLE_SSL_CERTPROBLEM)
+		return FAILURE_LOCAL;
 	return code == CURLE_PEER_FAILED_VERIFICATION ? FAILURE_CERTIFICATE : FAILURE_CONNECTION;
 }
 

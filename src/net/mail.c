@@ -221,6 +221,7 @@ set_smtp(Easy *easy, Conversation *conversation)
 	{
 		easy_set(easy, CURLOPT_USERNAME, request->username);
 		easy_set(easy, CURLOPT_PASSWORD, request->password);
+		easy_set(easy, CURLOPT_LOGIN_OPTIONS, request->mechanisms);
 	}
 	set_message(easy, conversation);
 }

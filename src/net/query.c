@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+/* What replaces ares_query() is not in older versions, and gives no raw answer. */
+#define CARES_NO_DEPRECATED
 #include <ares.h>
 #include <arpa/nameser.h>
 

@@ -64,6 +64,7 @@ typedef struct Request
 	StartTls starttls;
 	const char *username;
 	const char *password;
+	const char *mechanisms; /* for logging in: "AUTH=PLAIN;AUTH=LOGIN" */
 	const char *sender;
 	List *recipients;
 } Request;

@@ -9,6 +9,7 @@
 
 #define MAX_CONTENT 2000
 #define SUPPRESS_EMBEDS 4
+#define IS_COMPONENTS_V2 32768 /* such a message may have no content */
 
 /* Discord turns away other forms. */
 #define USER_AGENT "User-Agent: DiscordBot (acteon, " ACTEON_VERSION ")"
@@ -106,7 +107,8 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 	if (content)
 		json_add_text(&out, "content",
 					  message_fit(content, MAX_CONTENT, message_characters, MESSAGE_MARK));
-	else if (message_text(&message))
+	else if (message_text(&message) &&
+			 !(strtoul(json_get_text(message.fields, "flags", ""), NULL, 10) & IS_COMPONENTS_V2))
 		add_inert_content(&out, message_text(&message));
 	if (content == NULL && !json_get(message.fields, "embeds"))
 		json_add(&out, "flags", json_number_value(SUPPRESS_EMBEDS));
@@ -128,9 +130,12 @@ judge(const Exchange *exchange, const Reply *reply)
 	Jsonb *body = reply->status / 100 == 2 ? NULL : service_read_reply(reply);
 	Answer answer = service_answer(reply, service_error_number(body, "code"));
 
-	/* The header is in seconds in every version of the API, and the field is not. */
-	if (reply->retry_after == 0)
-		answer.retry_after = json_get_number(body, "retry_after", 0);
+	/* For a URL with no version, either the header or the field may be in milliseconds. */
+	answer.retry_after = json_get_number(body, "retry_after", 0);
+	if (reply->retry_after > 0 &&
+		(answer.retry_after == 0 || answer.retry_after > reply->retry_after))
+		answer.retry_after = reply->retry_after;
+	answer.overrides_header = true;
 	return answer;
 }
 

@@ -10,6 +10,9 @@
 #define MAX_RECIPIENTS 1000
 #define MAX_HEADER_TEXT (256 * 1024)
 
+/* libcurl tries only one, and for a name with "@" it would choose GSSAPI, which needs a ticket. */
+#define PASSWORD_MECHANISMS "AUTH=DIGEST-MD5;AUTH=CRAM-MD5;AUTH=NTLM;AUTH=PLAIN;AUTH=LOGIN"
+
 static const char *
 check_addresses(const char *text)
 {
@@ -33,6 +36,7 @@ static const OptionSpec options[] = {
 	{"from", OPTION_TEXT, .check = check_sender},
 	{"to", OPTION_TEXT, .list = true, .check = check_addresses},
 	{"starttls", OPTION_CHOICE, .choices = "required, optional, off"},
+	{"auth", OPTION_CHOICE, .choices = "PLAIN, LOGIN, CRAM-MD5, DIGEST-MD5, NTLM, GSSAPI"},
 	{0},
 };
 
@@ -149,14 +153,16 @@ add_content(StringInfo message, const Action *action, const Jsonb *payload)
 }
 
 static void
-build_check(const Provider *provider, const Access *access, Request *request)
+set_session(const Provider *provider, const Access *access, Request *request)
 {
 	const char *starttls = json_get_text(provider->options, "starttls", "required");
+	const char *auth = json_get_text(provider->options, "auth", NULL);
 
 	if (strcmp(starttls, "required") != 0)
 		request->starttls = strcmp(starttls, "off") == 0 ? STARTTLS_OFF : STARTTLS_OPTIONAL;
 	request->username = access->login.username;
 	request->password = access->login.password;
+	request->mechanisms = auth ? psprintf("AUTH=%s", auth) : PASSWORD_MECHANISMS;
 	request->url.query = NULL;
 }
 
@@ -170,7 +176,7 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 	const MailAddress *sender = linitial(from);
 	StringInfoData message;
 
-	build_check(provider, access, request);
+	set_session(provider, access, request);
 	set_envelope(request, sender,
 				 list_concat(list_concat_copy(to, cc), address_field(payload, "bcc")));
 
@@ -189,7 +195,9 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 static Answer
 judge(const Exchange *exchange, const Reply *reply)
 {
-	if (reply->status >= 500)
+	/* Too many recipients: that would be so each time, and is no fault of the server's. */
+	if (reply->status >= 500 ||
+		(reply->status == 452 && memmem(reply->body.data, reply->body.length, "4.5.3", 5)))
 		return (Answer){VERDICT_REJECTED};
 	return (Answer){reply->status >= 400 ? VERDICT_SERVER_ERROR : VERDICT_SUCCESS};
 }
@@ -202,5 +210,5 @@ const ProviderKind email_kind = {
 	.check = check,
 	.build = build,
 	.judge = judge,
-	.build_check = build_check,
+	.build_check = set_session,
 };

@@ -123,6 +123,9 @@ canonical_lines(const char *text, StringInfo lines)
 			line_start = lines->len;
 			continue;
 		}
+
+		/* libcurl before 8.7 counts the dot that it doubles, and can cut the message short. */
+		seven_bit &= *c != '.' || lines->len > line_start;
 		appendStringInfoCharMacro(lines, (char) *c);
 		seven_bit &= (*c >= ' ' || *c == '\t') && *c < 0x7f && lines->len - line_start < MAX_LINE;
 	}

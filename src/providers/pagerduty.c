@@ -7,6 +7,7 @@
 #include "providers/service.h"
 
 #define MAX_SUMMARY 1024
+#define RATE_LIMIT_SECONDS 30 /* it counts over a minute, and sends no Retry-After */
 
 /* Of an event's 512 KB. */
 #define MAX_DETAILS_BYTES 480000
@@ -92,7 +93,11 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 static Answer
 judge(const Exchange *exchange, const Reply *reply)
 {
-	return service_answer(reply, NULL);
+	Answer answer = service_answer(reply, NULL);
+
+	if (answer.code == VERDICT_RATE_LIMITED && reply->retry_after == 0)
+		answer.retry_after = RATE_LIMIT_SECONDS;
+	return answer;
 }
 
 const ProviderKind pagerduty_kind = {

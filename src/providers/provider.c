@@ -14,7 +14,6 @@
 #include "providers/headers.h"
 #include "providers/provider.h"
 
-#define DAY 86400
 #define MILLION 1000000
 
 /* Only a breaker and statistics, for calls that the application makes itself. */
@@ -34,17 +33,17 @@ check_role(const char *name)
 static const OptionSpec common_options[] = {
 	{"timeout_seconds", OPTION_NUMBER, .max = 600, .above_min = true},
 	{"max_retries", OPTION_INTEGER, .max = MILLION},
-	{"retry_base_seconds", OPTION_NUMBER, .max = 30 * DAY},
-	{"retry_max_seconds", OPTION_NUMBER, .max = 30 * DAY},
+	{"retry_base_seconds", OPTION_NUMBER, .max = 30 * SECS_PER_DAY},
+	{"retry_max_seconds", OPTION_NUMBER, .max = 30 * SECS_PER_DAY},
 	{"max_concurrency", OPTION_INTEGER, .min = 1, .max = 65536},
 	{"rate_limit_per_second", OPTION_NUMBER, .min = 1.0 / MILLION, .max = MILLION},
 	{"failure_threshold", OPTION_INTEGER, .min = 1, .max = PG_INT32_MAX},
 	{"success_threshold", OPTION_INTEGER, .min = 1, .max = PG_INT32_MAX},
-	{"recovery_timeout_seconds", OPTION_NUMBER, .max = 365 * DAY},
+	{"recovery_timeout_seconds", OPTION_NUMBER, .max = 365 * SECS_PER_DAY},
 	{"fallback_provider", OPTION_TEXT},
 	{"when_open", OPTION_CHOICE, .choices = "reject, hold"},
 	{"health_url", OPTION_URL, .choices = URL_HTTP_SCHEMES},
-	{"health_interval_seconds", OPTION_NUMBER, .max = 365 * DAY},
+	{"health_interval_seconds", OPTION_NUMBER, .max = 365 * SECS_PER_DAY},
 	{"allowed_roles", OPTION_TEXT, .list = true, .check = check_role},
 	{"public_only", OPTION_BOOL},
 	{"verify_tls", OPTION_BOOL},

@@ -56,12 +56,36 @@ add_cut(JsonBuilder *out, const char *key, const char *text, int limit)
 		json_add_text(out, key, message_fit(text, limit, message_characters, MESSAGE_MARK));
 }
 
+static bool
+is_on(const Jsonb *fields, const char *key)
+{
+	return json_get_bool(fields, key, false) || strcmp(json_get_text(fields, key, ""), "1") == 0;
+}
+
+static void
+add_texts(JsonBuilder *out, const Message *message)
+{
+	static const char *const encrypted[] = {"title", "message", "url_title", NULL};
+	const Jsonb *fields = message->fields;
+	const char *body = json_get_text(fields, "message", message->body);
+
+	/* A cut would spoil it, and the portable fields are not encrypted. */
+	if (is_on(fields, "encrypted") && json_get(fields, "message"))
+	{
+		message_pass_on(out, fields, encrypted);
+		return;
+	}
+	add_cut(out, "title", json_get_text(fields, "title", body ? message->subject : NULL),
+			MAX_TITLE);
+	add_cut(out, "message", body ? body : message->subject, MAX_MESSAGE);
+	add_cut(out, "url_title", json_get_text(fields, "url_title", NULL), MAX_URL_TITLE);
+}
+
 static void
 build(const Provider *provider, const Access *access, const Action *action, Request *request)
 {
 	Message message = message_read(action, content_fields);
 	const Jsonb *fields = message.fields;
-	const char *body = json_get_text(fields, "message", message.body);
 	const char *device = service_text(provider->options, "device", NULL);
 	JsonBuilder out = {0};
 
@@ -69,13 +93,9 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 	json_add_text(&out, "user", service_recipient(provider, &message, "user", "user"));
 	if (device && !json_get(fields, "user"))
 		json_add_text(&out, "device", device);
-	add_cut(&out, "title", json_get_text(fields, "title", body ? message.subject : NULL),
-			MAX_TITLE);
-	add_cut(&out, "message", body ? body : message.subject, MAX_MESSAGE);
-	add_cut(&out, "url_title", json_get_text(fields, "url_title", NULL), MAX_URL_TITLE);
+	add_texts(&out, &message);
 	for (size_t i = 0; i < lengthof(switches); i++)
-		if (json_get_bool(fields, switches[i], false) ||
-			strcmp(json_get_text(fields, switches[i], ""), "1") == 0)
+		if (is_on(fields, switches[i]))
 			json_add_text(&out, switches[i], "1");
 	message_pass_on(&out, fields, own_fields);
 	service_post_form(request, action, &out);

@@ -7,14 +7,15 @@
 #include "providers/service.h"
 
 #define MAX_TEXT 40000
+#define MAX_MARKDOWN 12000
 
 static const char *const content_fields[] = {"text", "markdown_text", "blocks", "attachments",
 											 NULL};
 
 static const char *const own_fields[] = {
-	"as_user",	  "attachments",   "blocks",	   "channel",  "icon_emoji", "icon_url",
-	"link_names", "markdown_text", "metadata",	   "mrkdwn",   "parse",		 "reply_broadcast",
-	"thread_ts",  "unfurl_links",  "unfurl_media", "username", NULL};
+	"as_user",		"attachments",	"blocks",	"channel", "icon_emoji",	  "icon_url",
+	"link_names",	"metadata",		"mrkdwn",	"parse",   "reply_broadcast", "thread_ts",
+	"unfurl_links", "unfurl_media", "username", NULL};
 
 static const OptionSpec options[] = {SERVICE_URL, {"channel", OPTION_TEXT}, {0}};
 static const OptionSpec secrets[] = {SERVICE_URL, {"token", OPTION_TEXT}, {0}};
@@ -83,17 +84,23 @@ build(const Provider *provider, const Access *access, const Action *action, Requ
 	Message message = message_read(action, content_fields);
 	const char *own_text = json_get_text(message.fields, "text", NULL);
 	const char *text = message_text(&message);
+	const char *markdown = json_get_text(message.fields, "markdown_text", NULL);
+	bool is_api = call_method(access, request, "/api/chat.postMessage");
 	JsonBuilder out = {0};
 
 	json_begin_object(&out, NULL);
-	if (call_method(access, request, "/api/chat.postMessage") ||
-		json_get(provider->options, "channel"))
+	if (is_api || json_get(provider->options, "channel"))
 		json_add_text(&out, "channel", service_recipient(provider, &message, "channel", "channel"));
-	if (own_text)
+
+	/* It may not stand beside text or blocks, and a webhook does not take it. */
+	if (markdown && is_api && !json_get(message.fields, "blocks"))
+		json_add_text(&out, "markdown_text",
+					  message_fit(markdown, MAX_MARKDOWN, message_utf16_units, MESSAGE_MARK));
+	else if (own_text)
 		json_add_text(&out, "text",
 					  message_fit(own_text, MAX_TEXT, message_utf16_units, MESSAGE_MARK));
-	else if (text && !json_get(message.fields, "markdown_text"))
-		add_inert_text(&out, text);
+	else if (text || markdown)
+		add_inert_text(&out, text ? text : markdown);
 	message_pass_on(&out, message.fields, own_fields);
 	service_post_json(request, action, &out);
 }

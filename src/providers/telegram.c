@@ -6,8 +6,11 @@
 
 #include "mb/pg_wchar.h"
 
+#include "mb/pg_wchar.h"
+
 #include "providers/service.h"
 
+#define MAX_MARKUP_BYTES 32768
 #define MAX_TEXT 4096
 #define MAX_ENTITIES 100
 #define SPACES " \t\r\n"
@@ -111,12 +114,30 @@ mark_as_code(JsonBuilder *out, const char *text)
 	json_end_array(out);
 }
 
+/* The limit is on what is left once the tags are parsed, within a wider one on the whole. */
+static bool
+fits_as_html(const char *html)
+{
+	bool in_tag = false;
+	int units = 0;
+
+	for (const char *c = html; *c; c += pg_utf_mblen((const unsigned char *) c))
+	{
+		units += in_tag || *c == '<' ? 0 : message_utf16_units(html, c);
+		in_tag = in_tag ? *c != '>' : *c == '<';
+	}
+	return units <= MAX_TEXT && strlen(html) <= MAX_MARKUP_BYTES;
+}
+
 static void
 build(const Provider *provider, const Access *access, const Action *action, Request *request)
 {
 	Message message = message_read(action, content_fields);
 	const char *whole = json_get_text(message.fields, "text", message_text(&message));
-	const char *text = message_fit(whole, MAX_TEXT, message_utf16_units, MESSAGE_MARK);
+	bool is_html = pg_strcasecmp(json_get_text(message.fields, "parse_mode", ""), "HTML") == 0;
+	const char *text = whole && is_html && fits_as_html(whole)
+						   ? whole
+						   : message_fit(whole, MAX_TEXT, message_utf16_units, MESSAGE_MARK);
 	bool has_markup =
 		json_get(message.fields, "parse_mode") || json_get(message.fields, "entities");
 	bool is_own = has_markup || json_get(message.fields, "text");

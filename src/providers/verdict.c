@@ -65,7 +65,8 @@ verdict_of_reply(const Reply *reply, Answer answer, Protocol protocol, const Lis
 	}
 
 	verdict.status = reply->status;
-	verdict.retry_after = Max(reply->retry_after, answer.retry_after);
+	verdict.retry_after =
+		answer.overrides_header ? answer.retry_after : Max(reply->retry_after, answer.retry_after);
 	verdict.body = redact(secrets, reply->body, reply->truncated);
 	verdict.truncated = reply->truncated || verdict.body.length > REPLY_MAX_BODY;
 	verdict.body.length = Min(verdict.body.length, REPLY_MAX_BODY);

@@ -35,6 +35,7 @@ typedef struct Answer
 	VerdictCode code;
 	const char *cause;	/* a few words of ASCII that quote no payload, or NULL */
 	double retry_after; /* if the body gives one */
+	bool overrides_header;
 } Answer;
 
 /* Its message and body are free of secrets. */

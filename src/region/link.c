@@ -10,11 +10,10 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
-#include "postmaster/interrupt.h"
 #include "storage/ipc.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "core/process.h"
 #include "core/transaction.h"
 #include "monitor/outbox.h"
 #include "net/loop.h"
@@ -119,14 +118,8 @@ rest(int64 delay)
 				  ((relay_is_waiting() ? Min(left, ANSWER_POLL) : left) + 999) / 1000,
 				  PG_WAIT_EXTENSION);
 		ResetLatch(MyLatch);
-		QueryCancelPending = false;
-		CHECK_FOR_INTERRUPTS();
+		process_take_signals();
 	} while (!ShutdownRequestPending && loop_now() < until && !relay_collect());
-	if (ConfigReloadPending)
-	{
-		ConfigReloadPending = false;
-		ProcessConfigFile(PGC_SIGHUP);
-	}
 }
 
 static void
@@ -159,15 +152,11 @@ PGDLLEXPORT void acteon_link_main(Datum database_oid);
 void
 acteon_link_main(Datum database_oid)
 {
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	ConfigReloadPending = true; /* a SIGHUP between the fork and here was ignored */
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database_oid), InvalidOid, 0);
-	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
+	transaction_connect(DatumGetObjectId(database_oid));
 	database = shared_my_database();
 	if (!enter())
 		proc_exit(0);
-	transaction_setup_worker(&database->link);
+	transaction_report_to(&database->link);
 	pgstat_report_appname("acteon link");
 	remote_init();
 

@@ -18,55 +18,22 @@
 #include "catalog/pg_database.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "postmaster/interrupt.h"
 #include "storage/ipc.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "core/process.h"
 #include "core/wake.h"
 #include "health/feed.h"
 #include "net/loop.h"
 #include "worker/database.h"
+#include "worker/launcher.h"
 
-#define NAP_MS 1000
 #define MIN_CYCLE MILLISECONDS(5)
-#define FIRST_BACKOFF MILLISECONDS(100)
-#define MAX_BACKOFF SECONDS(10)
-#define HEALTHY_AFTER SECONDS(10)
 
 /* Databases are tried a few at a time, to leave worker slots for others. */
-#define HTTP_HOLD SECONDS(3)
 #define MAX_SCOUTS 2
-
-typedef struct Slot
-{
-	BackgroundWorkerHandle *handle;
-	int64 started_at;
-	int64 next_start;
-	int64 backoff;
-} Slot;
-
-typedef struct Database
-{
-	Oid oid;
-	NameData name;
-	SharedDatabase *shared;
-	bool exists;
-	bool connectable;
-	uint32 requests; /* the shared count when its first worker was last started */
-	Slot slots[SETTINGS_MAX_WORKERS];
-	Slot link;
-} Database;
-
-/* Of one cycle. */
-typedef struct Cycle
-{
-	int64 now;
-	int64 next;
-	int scouts;
-} Cycle;
 
 static List *databases;
 
@@ -115,30 +82,6 @@ list_databases(void)
 }
 
 static void
-back_off(Slot *slot, bool quickly, int64 now)
-{
-	slot->backoff =
-		quickly ? FIRST_BACKOFF : Max(Min(slot->backoff * 2, MAX_BACKOFF), FIRST_BACKOFF);
-	slot->next_start = now + slot->backoff;
-}
-
-/* Is a worker that we started still there? */
-static bool
-is_taken(Slot *slot, bool was_expected, int64 now)
-{
-	pid_t pid;
-
-	if (slot->handle == NULL)
-		return false;
-	if (GetBackgroundWorkerPid(slot->handle, &pid) != BGWH_STOPPED)
-		return true;
-	pfree(slot->handle);
-	slot->handle = NULL;
-	back_off(slot, was_expected || now - slot->started_at > HEALTHY_AFTER, now);
-	return false;
-}
-
-static void
 start_worker(Database *database, int index, int64 now)
 {
 	BackgroundWorker worker = wake_describe_process("acteon worker", "acteon_worker_main");
@@ -147,8 +90,6 @@ start_worker(Database *database, int index, int64 now)
 
 	snprintf(worker.bgw_name, sizeof(worker.bgw_name), "acteon worker %d for database %s", index,
 			 NameStr(database->name));
-	worker.bgw_main_arg = ObjectIdGetDatum(database->oid);
-	worker.bgw_notify_pid = MyProcPid;
 	memcpy(worker.bgw_extra, &index, sizeof(index));
 
 	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
@@ -156,17 +97,11 @@ start_worker(Database *database, int index, int64 now)
 	shared->absent = false;
 	LWLockRelease(&shared->lock);
 
-	bool started = RegisterDynamicBackgroundWorker(&worker, &slot->handle);
+	bool started = slot_start(slot, &worker, database->oid, now);
 
-	if (!started && !shared->out_of_slots)
-		ereport(WARNING, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-				errmsg("no background worker slot is free for %s", worker.bgw_name),
-				errhint("Raise max_worker_processes."));
 	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
 	shared->out_of_slots = !started;
 	LWLockRelease(&shared->lock);
-	slot->started_at = now;
-	slot->next_start = started ? now : now + MILLISECONDS(NAP_MS);
 }
 
 static void
@@ -174,7 +109,7 @@ tend_slot(Database *database, int index, Cycle *cycle)
 {
 	SharedDatabase *shared = database->shared;
 	Slot *slot = &database->slots[index];
-	bool taken = is_taken(slot, shared->absent, cycle->now);
+	bool taken = slot_is_taken(slot, shared->absent, cycle->now);
 
 	LWLockAcquire(&shared->lock, LW_SHARED);
 
@@ -188,11 +123,10 @@ tend_slot(Database *database, int index, Cycle *cycle)
 
 	if (taken && index == 0 && !confirmed && cycle->now - slot->started_at < SECONDS(1))
 		cycle->scouts++;
-	if (taken || occupied || !wanted || !database->exists || !database->connectable)
+	if (taken || occupied || !wanted || !database->exists || !database->connectable ||
+		!slot_is_due(slot, cycle))
 		return;
-	if (cycle->now < slot->next_start)
-		cycle->next = Min(cycle->next, slot->next_start);
-	else if (database_is_wanted_alone(database->oid))
+	if (database_is_wanted_alone(database->oid))
 		cycle->next = Min(cycle->next, cycle->now + FIRST_BACKOFF);
 	else if (index > 0 || cycle->scouts++ < MAX_SCOUTS)
 		start_worker(database, index, cycle->now);
@@ -206,116 +140,14 @@ tend_link(Database *database, Cycle *cycle)
 	Slot *slot = &database->link;
 	bool is_wanted = database->shared->wants_link;
 
-	if (is_taken(slot, !is_wanted, cycle->now))
+	if (slot_is_taken(slot, !is_wanted, cycle->now))
 	{
 		if (!is_wanted)
 			TerminateBackgroundWorker(slot->handle);
 		return;
 	}
-	if (!is_wanted || database->shared->link.pid != 0)
-		return;
-	if (cycle->now < slot->next_start)
-	{
-		cycle->next = Min(cycle->next, slot->next_start);
-		return;
-	}
-	link.bgw_main_arg = ObjectIdGetDatum(database->oid);
-	link.bgw_notify_pid = MyProcPid;
-	slot->started_at = cycle->now;
-	RegisterDynamicBackgroundWorker(&link, &slot->handle);
-}
-
-/* NULL, or what stands in its way.  The database is the executor's. */
-static const char *
-tend_http_process(HttpSide side, const Database *database, Cycle *cycle)
-{
-	static Slot slots[HTTP_SIDES];
-	Slot *slot = &slots[side];
-	BackgroundWorker process =
-		side == HTTP_LISTENER ? wake_describe_process("acteon listener", "acteon_listener_main")
-							  : wake_describe_process("acteon executor", "acteon_executor_main");
-
-	if (is_taken(slot, settings.http_port == 0, cycle->now) ||
-		shared_server()->http.sides[side].pid != 0 || settings.http_port == 0)
-		return NULL;
-	if (side == HTTP_EXECUTOR && database == NULL)
-		return "acteon.http_database does not exist, or takes no connections";
-	if (cycle->now < slot->next_start ||
-		(side == HTTP_EXECUTOR && database_is_wanted_alone(database->oid)))
-	{
-		cycle->next = Min(cycle->next, cycle->now + FIRST_BACKOFF);
-		return NULL;
-	}
-	if (side == HTTP_LISTENER)
-		process.bgw_flags = BGWORKER_SHMEM_ACCESS;
-	process.bgw_start_time = BgWorkerStart_ConsistentState;
-	process.bgw_notify_pid = MyProcPid;
-	process.bgw_main_arg = ObjectIdGetDatum(database ? database->oid : InvalidOid);
-	strlcpy(process.bgw_extra, settings.http_database, sizeof(process.bgw_extra));
-	slot->started_at = cycle->now;
-	if (RegisterDynamicBackgroundWorker(&process, &slot->handle))
-		return NULL;
-	return "no background worker slot is free; raise max_worker_processes";
-}
-
-/* Until its worker has read the catalog, a database's providers feed no probe. */
-static bool
-is_first_worker_due(const Database *database)
-{
-	SharedDatabase *shared = database->shared;
-
-	LWLockAcquire(&shared->lock, LW_SHARED);
-
-	bool is_due = !shared->absent && (shared->workers[0].status.pid == 0 ||
-									  shared->workers[0].status.state == WORKER_STARTING);
-
-	LWLockRelease(&shared->lock);
-	return is_due && database->exists && database->connectable;
-}
-
-/* For a moment after our start, so that a startup probe does not pass for lack of signals. */
-static bool
-should_hold_http(int64 now)
-{
-	static int64 until;
-
-	until = until ? until : now + HTTP_HOLD;
-	for (int i = 0; i < list_length(databases) && now < until && !RecoveryInProgress(); i++)
-		if (is_first_worker_due(list_nth(databases, i)))
-			return true;
-	until = Min(until, now);
-	return false;
-}
-
-static void
-tend_http(Cycle *cycle)
-{
-	SharedHttp *http = &shared_server()->http;
-	const Database *served = NULL;
-
-	if (settings.http_port != 0 && should_hold_http(cycle->now))
-	{
-		cycle->next = Min(cycle->next, cycle->now + FIRST_BACKOFF);
-		return;
-	}
-	for (int i = 0; i < list_length(databases); i++)
-	{
-		const Database *database = list_nth(databases, i);
-
-		if (database->exists && database->connectable &&
-			strcmp(NameStr(database->name), settings.http_database) == 0)
-			served = database;
-	}
-
-	const char *of_listener = tend_http_process(HTTP_LISTENER, served, cycle);
-	const char *of_executor = tend_http_process(HTTP_EXECUTOR, served, cycle);
-	const char *obstacle = of_listener ? of_listener : of_executor;
-
-	if (obstacle && http->obstacle[0] == '\0')
-		ereport(WARNING, errmsg("acteon HTTP: %s", obstacle));
-	LWLockAcquire(&http->lock, LW_EXCLUSIVE);
-	strlcpy(http->obstacle, obstacle ? obstacle : "", sizeof(http->obstacle));
-	LWLockRelease(&http->lock);
+	if (is_wanted && database->shared->link.pid == 0 && slot_is_due(slot, cycle))
+		slot_start(slot, &link, database->oid, cycle->now);
 }
 
 /* Returns when to look again. */
@@ -325,7 +157,7 @@ tend_databases(void)
 	Cycle cycle = {loop_now(), loop_now() + MILLISECONDS(NAP_MS)};
 
 	list_databases();
-	tend_http(&cycle);
+	launcher_tend_http(databases, &cycle);
 	for (int i = 0; i < list_length(databases) && !RecoveryInProgress(); i++)
 	{
 		Database *database = list_nth(databases, i);
@@ -393,12 +225,9 @@ PGDLLEXPORT void acteon_launcher_main(Datum arg);
 void
 acteon_launcher_main(Datum arg)
 {
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	ConfigReloadPending = true; /* a SIGHUP between the fork and here was ignored */
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
-	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+	process_start();
+	process_connect(InvalidOid, NULL);
 	if (!enter())
 		proc_exit(0);
 	pgstat_report_appname("acteon launcher");
@@ -412,13 +241,7 @@ acteon_launcher_main(Datum arg)
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
 				  Max(next - loop_now(), 0) / 1000 + 1, PG_WAIT_EXTENSION);
 		ResetLatch(MyLatch);
-		QueryCancelPending = false;
-		CHECK_FOR_INTERRUPTS();
-		if (ConfigReloadPending)
-		{
-			ConfigReloadPending = false;
-			ProcessConfigFile(PGC_SIGHUP);
-		}
+		process_take_signals();
 	}
 	proc_exit(1);
 }

@@ -10,12 +10,11 @@
 #include "commands/dbcommands.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "postmaster/interrupt.h"
 #include "storage/ipc.h"
 #include "storage/pmsignal.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "core/process.h"
 #include "core/transaction.h"
 #include "core/wake.h"
 #include "dispatch/attempt.h"
@@ -106,7 +105,7 @@ set_state(WorkerState next)
 	if (next == state)
 		return;
 	if (next == WORKER_OUTDATED)
-		ereport(WARNING,
+		ereport(WARNING, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 				errmsg("acteon is idle: the extension is not at the library's version, %s",
 					   ACTEON_VERSION),
 				errhint("Run ALTER EXTENSION acteon UPDATE."));
@@ -199,14 +198,10 @@ refresh(void)
 static void
 handle_signals(void)
 {
-	/* There is no query to cancel, and outside a transaction the error would end us. */
-	QueryCancelPending = false;
-	CHECK_FOR_INTERRUPTS();
 	if (ConfigReloadPending)
-	{
-		ConfigReloadPending = false;
 		safety_advance();
-		ProcessConfigFile(PGC_SIGHUP);
+	if (process_take_signals())
+	{
 		transfer_reload();
 		trace_reload();
 		enable_retention(false);
@@ -327,18 +322,13 @@ acteon_worker_main(Datum database_oid)
 	bool has_run = false;
 
 	memcpy(&worker_index, MyBgworkerEntry->bgw_extra, sizeof(worker_index));
-	pqsignal(SIGHUP, SignalHandlerForConfigReload);
-	ConfigReloadPending = true; /* a SIGHUP between the fork and here was ignored */
-	BackgroundWorkerUnblockSignals();
-	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(database_oid), InvalidOid, 0);
-	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
-	MemoryContextSwitchTo(TopMemoryContext);
+	transaction_connect(DatumGetObjectId(database_oid));
 
 	database = shared_my_database();
 	slot = &database->workers[worker_index];
 	if (!enter_slot())
 		proc_exit(0);
-	transaction_setup_worker(&slot->status);
+	transaction_report_to(&slot->status);
 	if (transaction_run(find_extension, &installed) != TRANSACTION_COMMITTED || !installed)
 		proc_exit(0);
 	pgstat_report_appname("acteon worker");

@@ -26,7 +26,8 @@ def fill(db: Database, url: str) -> None:
     db.set("acteon.enabled", "off")
     db.run(
         "SELECT acteon.create_monitor('site ' || md5(n::text), 'http', jsonb_build_object("
-        "'url', %s::text, 'tags', ARRAY['team ' || n %% 40, 'live'])) FROM generate_series(1, %s) n",
+        "'url', %s::text, 'tags', ARRAY['team ' || n %% 40, 'live']))"
+        " FROM generate_series(1, %s) n",
         *(url, MONITORS),
     )
     db.run("UPDATE acteon._monitor_state SET status = 'up', checked_at = now(), duration_us = 900")
@@ -36,7 +37,8 @@ def fill(db: Database, url: str) -> None:
         " WHERE to_regclass('acteon._rollup' || to_char(day, '_YYYYMMDD')) IS NULL"
     )
     db.run(
-        "INSERT INTO acteon._rollup SELECT date_bin('1 h', now(), 'epoch') - n * interval '1 h', 60000,"
+        "INSERT INTO acteon._rollup SELECT date_bin('1 h', now(),"
+        " 'epoch') - n * interval '1 h', 60000,"
         " id, 60, 1000, 60, 0, 0, 0, 'local' FROM generate_series(0, 23) n, acteon._monitor"
     )
     db.run(
@@ -44,9 +46,12 @@ def fill(db: Database, url: str) -> None:
         " 100, 1, 5, 5, 6, 7, name FROM generate_series(1, 60) n, acteon._provider"
     )
     db.run(
-        "INSERT INTO acteon._result (id, created_at, message_id, owner, attempts, action_type, payload,"
-        " provider, status, keep, finished_at, error_code, error) SELECT n, now(), gen_random_uuid(),"
-        " 'postgres', 1, 'send', '{}', 'p' || 1 + n %% 10, 'failed', 'd', now(), 'timeout', 'timeout'"
+        "INSERT INTO acteon._result (id, created_at, message_id, owner, attempts,"
+        " action_type, payload,"
+        " provider, status, keep, finished_at, error_code, error) SELECT n, now(),"
+        " gen_random_uuid(),"
+        " 'postgres', 1, 'send', '{}', 'p' || 1 + n %% 10, 'failed', 'd', now(), 'timeout',"
+        " 'timeout'"
         " FROM generate_series(1, %s) n",
         DEAD_LETTERS,
     )

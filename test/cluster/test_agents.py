@@ -112,7 +112,10 @@ def test_a_link_that_hangs_holds_up_neither_a_drop_nor_a_shutdown(control, new_a
     agent = new_agent("eu", "of_agent")
     eventually(lambda: agent.rows(LINK)[0].ok)
     agent.line.state = "silent"
-    waits = "SELECT true FROM pg_stat_activity WHERE backend_type ~ 'link' AND backend_xmin IS NOT NULL AND wait_event IS NOT NULL"
+    waits = (
+        "SELECT true FROM pg_stat_activity WHERE backend_type ~ 'link'"
+        " AND backend_xmin IS NOT NULL AND wait_event IS NOT NULL"
+    )
     eventually(lambda: agent.one(waits))
     admin = agent.another("postgres")
     agent.connection.close()
@@ -202,8 +205,10 @@ def test_its_role_cannot_speak_for_another_region_or_anothers_monitors(control, 
 def test_an_agent_that_is_cut_off_before_its_commit_leaves_nothing_open(control):
     control.run("SELECT acteon.create_region('eu', 'postgres')")
     session = control.another()
-    report = """UPDATE acteon._exchange SET message = '\\x01' || int8send(0) || int8send(0) || int4send(2) || 'eu'
-        || timestamptz_send(now()) || int8send(0) || int4send(-1) || int4send(0) || int4send(0) || int4send(0)"""
+    report = """UPDATE acteon._exchange SET message = '\\x01' || int8send(0)
+        || int8send(0) || int4send(2) || 'eu'
+        || timestamptz_send(now()) || int8send(0) || int4send(-1) || int4send(0)
+            || int4send(0) || int4send(0)"""
     session.run(f"BEGIN; {report}")
     with pytest.raises(psycopg.errors.ObjectInUse):
         control.run(report)

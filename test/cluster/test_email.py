@@ -223,3 +223,29 @@ def test_a_worker_can_stop_while_mail_is_stalled(db, mailbox):
     mailbox.stalls.clear()
     assert db.wait(action)["outcome"] == "Executed"
     assert db.one("SELECT attempts FROM acteon.actions") == 1
+
+
+def test_a_semicolon_in_a_urls_password_and_a_chosen_mechanism(db, new_mailbox):
+    mailbox = new_mailbox(login=("me@example.com", "pa;ss"))
+    url = mailbox.url.replace("//", "//me%40example.com:pa;ss@")
+    for name, auth in [("any", None), ("login", "login"), ("absent", "cram-md5")]:
+        db.provider(name, url, "email", to="a@example.com", auth=auth, max_retries=0)
+    outcomes = [db.send(name, {"body": "b"})["outcome"] for name in ("any", "login", "absent")]
+    assert outcomes == ["Executed", "Executed", "Failed"]
+
+
+def test_too_many_recipients_is_not_held_against_the_server(db, mailbox):
+    mailbox.answers["RCPT"] = "452 4.5.3 Too many recipients"
+    db.provider("mail", mailbox.url, "email", to="a@example.com", failure_threshold=1)
+    assert db.send("mail", {"body": "b"})["error"]["code"] == "rejected"
+    assert db.breaker("mail").state == "closed"
+
+
+def test_lines_that_begin_with_a_dot_cost_a_long_message_nothing(db, mailbox):
+    db.provider("mail", mailbox.url, "email", to="a@example.com")
+    bodies = [".\n" * 100 + ("x" * 78 + "\n") * 812 + "y" * n + "end" for n in range(400)]
+    with db.connection.transaction():
+        for body in bodies:
+            db.dispatch("mail", {"body": body})
+    db.drain()
+    assert [it.message.get_content().rstrip()[-3:] for it in mailbox.mails] == ["end"] * 400

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness.cluster import eventually
-from harness.stock import carries_on, contents, stock
+from harness.stock import TABLES, carries_on, contents, stock
 from harness.web import Reply
 
 COUNT = 1500

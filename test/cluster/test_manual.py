@@ -37,7 +37,7 @@ NEED_A_WORKER = ("actions", "monitors")
 
 def as_script(block, page):
     if block.startswith("PERFORM"):
-        return f"DO $$DECLARE new orders; BEGIN {block} END$$"
+        return f"DO $$DECLARE new orders := ROW(1); BEGIN {block} END$$"
     if block.startswith("ALTER DATABASE staging"):
         return (
             f"CREATE DATABASE staging; {block} DROP DATABASE staging; CREATE DATABASE production;"

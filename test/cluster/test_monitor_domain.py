@@ -126,3 +126,10 @@ def test_a_tld_has_four_lookups_at_a_time_and_owners_take_turns(db, registry, ne
 def test_an_answer_of_too_many_values_is_not_parsed(db, receiver):
     receiver.reply = Reply(200, b'{"objectClassName": "domain", "a": [%s1]}' % (b"1," * 200_000))
     assert "not a domain's" in db.test("domain", domain="a.test", rdap_url=receiver.url).error
+
+
+def test_a_registry_that_asks_for_a_pause_gets_it(db, registry):
+    registry.failure, registry.retry_after = 429, "3600"
+    assert db.test("domain", domain="a.test").status == "error"
+    assert db.test("domain", domain="b.test").error.startswith("throttled: the registry")
+    assert registry.lookups() == ["/domain/a.test"]

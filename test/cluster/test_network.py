@@ -184,3 +184,13 @@ def test_a_proxy_that_is_down_is_named_as_the_cause(db, receiver, dead_address):
 def test_localhost_needs_no_dns_server(db, receiver):
     db.provider("p", f"http://LocalHost:{receiver.port}", max_retries=0)
     assert db.send("p")["outcome"] == "Executed"
+
+
+def test_a_ca_file_that_cannot_be_read_is_our_fault(db, new_receiver, authority, files):
+    secure, later = new_receiver(tls=authority.server()), files / "later.pem"
+    db.provider("p", secure.url, ca_file=str(later), max_retries=0, failure_threshold=1)
+    action = db.dispatch("p")
+    eventually(lambda: "later.pem" in str(db.one("SELECT last_error FROM acteon.workers")))
+    assert db.breaker("p").state == "closed"
+    authority.ca.cert_pem.write_to_path(str(later))
+    assert db.wait(action)["outcome"] == "Executed"

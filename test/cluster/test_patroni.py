@@ -14,7 +14,10 @@ from harness.patroni import patroni
 from harness.web import Reply
 
 MOST_ORDERS = 50_000
-ORDER = "WITH o AS (INSERT INTO orders VALUES (%s) RETURNING n) SELECT acteon.dispatch('p', to_jsonb(n)) FROM o"
+ORDER = (
+    "WITH o AS (INSERT INTO orders VALUES (%s) RETURNING n) SELECT acteon.dispatch('p',"
+    " to_jsonb(n)) FROM o"
+)
 
 
 @pytest.mark.timeout(600)

@@ -28,7 +28,8 @@ def pooled(db, files, cleanup):
 
     (files / "users").write_text('"postgres" ""\n')
     (files / "pgbouncer.ini").write_text(
-        f"[databases]\n* = host={db.cluster.home} port=5432\n[pgbouncer]\nunix_socket_dir = {files}\n"
+        f"[databases]\n* = host={db.cluster.home} port=5432\n[pgbouncer]\n"
+        f"unix_socket_dir = {files}\n"
         f"auth_type = trust\nauth_file = {files}/users\npool_mode = transaction\n"
         "default_pool_size = 2\nserver_round_robin = 1\n"
     )
@@ -70,7 +71,10 @@ def test_permit_and_report(db, pooled):
 def test_an_unowned_signal_outlives_the_pools_connections(signals, pooled):
     pooled("SELECT acteon.register_signal('s', timeout => '1 h', owned => false, up => false)")
     assert pooled("SELECT acteon.heartbeat('s')")
-    others = "datname = current_database() AND backend_type = 'client backend' AND pid <> pg_backend_pid()"
+    others = (
+        "datname = current_database() AND backend_type = 'client backend'"
+        " AND pid <> pg_backend_pid()"
+    )
     ended = signals.column(
         f"SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity WHERE {others}"
     )

@@ -42,7 +42,8 @@ class World:
     def settle(self, regions=REGIONS):
         """Until each monitor has three more results from each. Then its incidents, open or not."""
         since = self.db.one("SELECT clock_timestamp()")
-        sql = """SELECT bool_and((SELECT count(*) >= 3 FROM acteon.check_results c WHERE checked_at > %s
+        sql = """SELECT bool_and((SELECT count(*) >= 3 FROM acteon.check_results c
+            WHERE checked_at > %s
                      AND (c.monitor, c.region) = (r.monitor, r.region)))
                  FROM acteon.monitor_regions r WHERE region = ANY (%s)"""
         eventually(lambda: self.db.one(sql, since, regions))

@@ -14,14 +14,17 @@ RECORD = ROOT / "test/released/surface.txt"
 RELEASED = sorted(RECORD.parent.glob("acteon--*.sql"))
 
 SQL_SURFACE = """
-SELECT format('function %s -> %s: %s', proname, pg_get_function_result(oid), pg_get_function_arguments(oid))
+SELECT format('function %s -> %s: %s', proname, pg_get_function_result(oid),
+    pg_get_function_arguments(oid))
 FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace AND proname !~ '^_'
 UNION ALL
-SELECT format('view %s: %s', relname, string_agg(attname || ' ' || atttypid::regtype, ', ' ORDER BY attnum))
+SELECT format('view %s: %s', relname, string_agg(attname || ' ' || atttypid::regtype, ',
+    ' ORDER BY attnum))
 FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
 WHERE relnamespace = 'acteon'::regnamespace AND relname !~ '^_' GROUP BY relname
 UNION ALL
-SELECT concat_ws(' ', 'setting', name, vartype, '=', quote_literal(boot_val), unit) FROM pg_settings WHERE name ~ '^acteon'
+SELECT concat_ws(' ', 'setting', name, vartype, '=', quote_literal(boot_val), unit)
+    FROM pg_settings WHERE name ~ '^acteon'
 """
 
 
@@ -78,7 +81,7 @@ def test_an_updated_a_restored_and_a_fresh_install_agree(
         if script
         else fresh.cluster.tool("pg_dump", "postgres")
     )
-    updated.cluster.psql(stored)
+    updated.cluster.psql(stored.replace("CREATE SCHEMA acteon;", ""))
     updated.run("ALTER EXTENSION acteon UPDATE")
     restored.cluster.psql(updated.cluster.tool("pg_dump", "postgres"))
 

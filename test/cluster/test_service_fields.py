@@ -182,3 +182,26 @@ def test_pagerduty_pages_once_for_repeats_and_can_resolve(db, new_service):
     resolve = {"event_action": "resolve", "dedup_key": "k"}
     assert sent(db, pagerduty, {**resolve, "body": "over"}) == {**resolve, **PagerDuty.secrets}
     assert "dedup_key" in db.send("pagerduty", {"event_action": "resolve"})["error"]["message"]
+
+
+def test_telegrams_limit_leaves_out_tags(db, new_service):
+    own = {"text": f'<a href="http://a.invalid/{"x" * 5000}">link</a>', "parse_mode": "HTML"}
+    assert own.items() <= sent(db, new_service(Telegram), own).items()
+
+
+def test_fields_that_a_service_refuses_together_are_kept_apart(db, new_service):
+    components = {"body": "b", "components": [{"type": 10, "content": "c"}], "flags": 32768}
+    assert "content" not in sent(db, new_service(Discord), components)
+    markdown = sent(db, new_service(SlackApi), {"text": "t", "markdown_text": "m" * 13000})
+    assert "text" not in markdown and len(markdown["markdown_text"]) == 12000
+
+
+def test_what_is_encrypted_for_pushover_is_not_cut(db, new_service):
+    own = {"message": "AAAA", "url_title": "B" * 108, "encrypted": "1"}
+    message = sent(db, new_service(Pushover), {**own, "subject": "in the clear"})
+    assert own.items() <= message.items() and "title" not in message
+
+
+def test_discords_wait_in_milliseconds_is_not_taken_for_seconds(db, new_service):
+    new_service(Discord).faults = [Reply(429, b'{"retry_after": 1.0}', {"Retry-After": "1000"})]
+    assert db.send("discord", "hello")["outcome"] == "Executed"

@@ -60,11 +60,12 @@ def test_a_long_message_is_cut_at_a_character_and_marked(db, new_service, kind):
 def test_slow_down_is_retried_and_spares_the_breaker(db, new_service, kind):
     service = new_service(kind, failure_threshold=1)
     service.faults = [kind.slow_down]
-    assert db.send(kind.kind, "hello")["outcome"] == "Executed"
+    outcome = db.one("SELECT acteon.wait(%s, '60 s')", db.dispatch(kind.kind, "hello"))
+    assert outcome["outcome"] == "Executed"
     assert db.column("SELECT error_code FROM acteon.attempts ORDER BY attempt")[0] == "rate_limited"
     assert db.breaker(kind.kind).state == "closed"
-    if kind not in (Pushover, PagerDuty):
-        assert service.requests[1].at - service.requests[0].at >= 1
+    if kind is not Pushover:
+        assert service.requests[1].at - service.requests[0].at >= (30 if kind is PagerDuty else 1)
 
 
 @each_service

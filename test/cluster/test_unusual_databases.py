@@ -1,9 +1,11 @@
 """One round of everything, in databases that are not set up as most are."""
 
 import datetime
+import json
 
 import psycopg
 import pytest
+from psycopg.types.json import set_json_dumps
 
 from harness.api import Api
 from harness.cluster import eventually
@@ -33,8 +35,12 @@ def test_everything_works(own_server, receiver, backup, mailbox, encoding, setti
     server.run(f"CREATE DATABASE odd ENCODING '{encoding}' TEMPLATE template0")
     db = server.another("odd")
     db.run("CREATE EXTENSION acteon")
+    # PostgreSQL's own jsonb takes no \u escape in SQL_ASCII. The API and replies do have them.
+    set_json_dumps(lambda it: json.dumps(it, ensure_ascii=False), db.connection)
     api = Api(db)
-    receiver.reply, backup.reply = Reply(503, "später".encode()), Reply(body='"schön"'.encode())
+    receiver.reply, backup.reply = Reply(503, "später".encode()), Reply(
+        body=json.dumps("schön").encode()
+    )
     db.provider("zweite", backup.url)
     db.provider("café", receiver.url, fallback_provider="zweite", failure_threshold=2)
     db.provider("mail", mailbox.url, "email", to="Zoë <zoe@example.com>")
@@ -54,7 +60,10 @@ def test_everything_works(own_server, receiver, backup, mailbox, encoding, setti
         minutes=5
     )
     assert db.one("SELECT acteon.uptime('bäckerei', now() - interval '10 min')") == 0
-    today = "SELECT to_regclass('acteon._check' || to_char(min(checked_at) AT TIME ZONE 'UTC', '_YYYYMMDD'))"
+    today = (
+        "SELECT to_regclass('acteon._check' || to_char(min(checked_at)"
+        " AT TIME ZONE 'UTC', '_YYYYMMDD'))"
+    )
     assert db.one(f"{today} FROM acteon.check_results")
 
     sent = api("POST /v1/dispatch?wait=true", {"provider": "café", "payload": "Grüße"})
@@ -87,7 +96,8 @@ BEYOND = {
     "acteon.dispatch('p', %s)" % many("'1e100000'::numeric", 50000): "payload",
     f"acteon.dispatch('p', '1', {BIG})": "action_type",
     f"acteon.dispatch('p', '1', dedup_key => {BIG})": "dedup_key",
-    f"acteon.dispatch('p', '1', options => jsonb_build_object('metadata', jsonb_build_object('a', {BIG})))": "options",
+    "acteon.dispatch('p', '1', options => jsonb_build_object('metadata',"
+    f" jsonb_build_object('a', {BIG})))": "options",
     f"acteon.create_provider({BIG}, 'log')": "name",
     f"acteon.create_monitor({BIG}, 'tcp', '{{}}')": "name",
     f"acteon.register_signal({BIG})": "name",
@@ -95,25 +105,25 @@ BEYOND = {
     f"acteon.create_region({BIG}, 'postgres')": "name",
     "count(acteon.register_signal(n::text)) FROM generate_series(1, 1001) n": "signals",
     hook(
-        "'headers', (SELECT jsonb_object_agg('h' || n, 'v') FROM generate_series(1, 100000) n)"
+        "'headers', (SELECT jsonb_object_agg('h' || n, 'v') FROM generate_series(1, 101) n)"
     ): "headers",
-    hook("'url', null, 'endpoints', " + many("'http://127.0.0.1:1/' || n", 100000)): "endpoints",
-    hook(f"'url', 'http://127.0.0.1:1/' || {BIG}"): "url",
-    hook("'expect', repeat('(', 1000000)"): "expect",
+    hook("'url', null, 'endpoints', " + many("'http://127.0.0.1:1/' || n", 101)): "endpoints",
+    hook(f"'url', 'http://127.0.0.1:1/' || {BIG}"): "256 kB",
+    hook("'expect', repeat('(', 100000)"): "expect",
     hook("'timeout_seconds', 601"): "timeout_seconds",
-    hook(f"{BIG}, 1"): "unknown option",
-    watch(f"'body', {BIG}"): "body",
-    watch(f"'body_contains', {BIG}"): "body_contains",
-    watch("'tags', " + many("n::text", 100000)): "tags",
-    watch("'regions', " + many("n::text", 100000)): "regions",
-    watch("'alert_providers', " + many("n::text", 100000)): "alert_providers",
-    watch("'expected_status', " + many("200", 100000)): "expected_status",
-    watch("'contains', " + many("n::text", 100000), "dns"): "contains",
+    hook("repeat('x', 200000), 1"): "unknown option",
+    watch("'tags', " + many("n::text", 1000000)): "256 kB",
+    watch("'body', repeat('x', 65537)"): "body",
+    watch("'body_contains', repeat('x', 1025)"): "body_contains",
+    watch("'tags', " + many("n::text", 101)): "tags",
+    watch("'regions', " + many("n::text", 101)): "regions",
+    watch("'alert_providers', " + many("n::text", 101)): "alert_providers",
+    watch("'expected_status', " + many("200", 101)): "expected_status",
+    watch("'contains', " + many("n::text", 101), "dns"): "contains",
 }
 
 
 def test_each_limit_refuses_clearly_under_a_memory_cap(own_server, limit_memory):
-    """A refusal that took long would have had to go through the input many times, or keep it."""
     db = own_server({"acteon.enabled": "off", "statement_timeout": "30s", "jit": "off"})
     db.provider("p", None, "log")
     limit_memory(db.connection.info.backend_pid, 256 * MB)
@@ -128,4 +138,4 @@ def test_each_limit_refuses_clearly_under_a_memory_cap(own_server, limit_memory)
             or len(str(error)) > 1000
         ):
             unclear[call[:120]] = (error.sqlstate, str(error)[:150])
-    assert unclear == {}
+    assert not unclear, str(unclear)

@@ -20,7 +20,8 @@ SELECT fuzz('{target}', '-max_len=2048 -artifact_prefix={home}/ {length} {home}/
 """
 
 
-def fuzz(postgres: Path, target: str, length: str) -> bool:
+def fuzz(postgres: Path, target: str, seconds: int) -> bool:
+    length = f"-max_total_time={seconds}" if seconds else SHORT_RUN
     cluster = Cluster(postgres)
     try:
         (cluster.home / "corpus").mkdir()
@@ -33,6 +34,7 @@ def fuzz(postgres: Path, target: str, length: str) -> bool:
             capture_output=True,
             errors="replace",
             cwd=cluster.home,
+            timeout=seconds + 600,
             **server_account(),
         )
         summary = re.search(r"#(\d+)\s+DONE\s+cov: (\d+)", done.stderr)
@@ -47,10 +49,10 @@ def fuzz(postgres: Path, target: str, length: str) -> bool:
 
 
 def main(arguments: list[str]) -> int:
-    length = f"-max_total_time={int(arguments[0])}" if arguments else SHORT_RUN
+    seconds = int(arguments[0]) if arguments else 0
     named = re.findall(r'\{"(\w+)", fuzz_', (ROOT / "test/fuzz/targets.c").read_text())
     with installation() as postgres, ThreadPoolExecutor(os.cpu_count()) as threads:
-        runs = [threads.submit(fuzz, postgres, it, length) for it in arguments[1:] or named]
+        runs = [threads.submit(fuzz, postgres, it, seconds) for it in arguments[1:] or named]
         return 0 if all([run.result() for run in runs]) else 1
 
 

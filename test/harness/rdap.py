@@ -23,6 +23,7 @@ class Registry(Receiver):
         self.domains: dict[str, datetime | str | None] = {}  # with the date of expiry
         self.failure: int | None = None
         self.held = False
+        self.retry_after: str | None = None
         self.reply = self.answer
 
     def lookups(self) -> list[str]:
@@ -41,7 +42,9 @@ class Registry(Receiver):
         if MEDIA_TYPE not in request.headers["Accept"]:
             return rdap(406, {"errorCode": 406})
         if self.failure or name not in self.domains:
-            return rdap(self.failure or 404, {"errorCode": self.failure or 404})
+            refusal = rdap(self.failure or 404, {"errorCode": self.failure or 404})
+            refusal.headers.update({"Retry-After": self.retry_after} if self.retry_after else {})
+            return refusal
         events = [{"eventAction": "registration", "eventDate": "1995-08-14T04:00:00Z"}]
         if date := self.domains[name]:
             text = date if isinstance(date, str) else date.isoformat().replace("+00:00", "Z")

@@ -174,7 +174,7 @@ class Telegram(Service):
             return "chat not found"
         if not text.strip():
             return "message text is empty"
-        if utf16_length(text) > 4096:
+        if utf16_length(re.sub("<.*?>", "", text) if message.get("parse_mode") else text) > 4096:
             return "message is too long"
         if message.get("parse_mode") == "HTML" and text.count("<b>") != text.count("</b>"):
             return "can't parse entities"

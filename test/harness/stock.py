@@ -28,7 +28,8 @@ SELECT concat_ws(' ', relname, relkind, reloptions, obj_description(c.oid, 'pg_c
     ARRAY(SELECT unnest(relacl)::text ORDER BY 1), pg_get_viewdef(c.oid), pg_get_indexdef(c.oid),
     c.oid IN (SELECT unnest(extconfig) FROM pg_extension),
     ARRAY(SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = c.oid),
-    ARRAY(SELECT (attname, atttypid::regtype, attnotnull, attcollation::regcollation, attstorage)::text
+    ARRAY(SELECT (attname, atttypid::regtype, attnotnull, attcollation::regcollation,
+        attstorage)::text
           FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum))
 FROM pg_class c WHERE relnamespace = 'acteon'::regnamespace AND relname !~ '^_(check|rollup)_[0-9]'
 ORDER BY 1

@@ -25,7 +25,8 @@ SETTINGS = {
     "acteon.shutdown_grace": "1s",
 }
 TERMINATE = """
-SELECT pg_terminate_backend(pid) FROM (SELECT pid FROM pg_stat_activity WHERE backend_type ~ '^acteon'
+SELECT pg_terminate_backend(pid) FROM (SELECT pid FROM pg_stat_activity
+    WHERE backend_type ~ '^acteon'
     ORDER BY backend_type = 'acteon worker' AND random() < 0.7 DESC, random() LIMIT 1) one
 """
 

@@ -109,12 +109,20 @@ enter_copy() {
 	export PYTHONPATH=$PWD/test
 }
 
-# Sets the variable of that name to a directory that the server's account can write, until we end.
-make_server_directory() {
-	printf -v "$1" %s "$(mktemp -d)"
-	chmod 1777 "${!1}"
-	# shellcheck disable=SC2064
-	trap "rm -rf '${!1}'" EXIT
+# Sets $scratch to a directory that the server's account can write, until we end.
+make_scratch() {
+	scratch=$(mktemp -d)
+	chmod 1777 "$scratch"
+	trap 'rm -rf "$scratch"' EXIT
+}
+
+# A preloaded sanitizer starts at the first malloc(). If that is inside gettext it deadlocks,
+# so a library of ours, which runs before all others, makes the first.
+preload_sanitizer() {
+	gcc -shared -fPIC -Wl,-z,initfirst -include stdlib.h -o "$scratch/first.so" -x c - \
+		<<<'__attribute__((constructor)) static void first(void) { void *volatile p = malloc(1); free(p); }'
+	chmod 755 "$scratch/first.so"
+	export SERVER_ENVIRONMENT="LD_PRELOAD=$1:$scratch/first.so"
 }
 
 build() {

@@ -60,7 +60,8 @@ def dns_answer(kind: str) -> bytes:
 
 
 def webhook(options: dict[str, object]) -> bytes:
-    action = {"traceparent": TRACE, **(OVERRIDES if options.get("allow_overrides") else {})}
+    overrides = OVERRIDES if options.get("allow_overrides") else {}
+    action = dict(overrides, traceparent=TRACE)
     secrets = {"signing_secret": "whsec_" + "YWJj" * 8, "headers": {"K": "secret"}}
     given = {"options": options, "secrets": secrets, "action": action}
     return join("webhook", given, '"YQ=="' if "expect" in options else PAYLOAD, "200", REPLY)

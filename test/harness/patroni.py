@@ -39,7 +39,7 @@ class Node:
             "etcd3": {"host": patroni.etcd},
             "watchdog": {"mode": "off"},
             "bootstrap": {
-                "dcs": {**rules, "synchronous_mode": True, "synchronous_mode_strict": True},
+                "dcs": dict(rules, synchronous_mode=True, synchronous_mode_strict=True),
                 "initdb": [{"encoding": "UTF8"}, "no-locale", "no-sync"],
             },
             "postgresql": {

@@ -4,7 +4,7 @@ import contextlib
 import http.client
 import random
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import psycopg
 
@@ -16,7 +16,7 @@ from soak.ledger import Ledger
 WEBHOOKS = ["a", "b", "c", "pool"]
 PROVIDERS = [*WEBHOOKS, "mail"]
 ROUTES = ["/metrics", "/v1/providers", "/v1/monitors?history=hour", "/v1/dead-letters?brief", "/"]
-SETTINGS: dict[str, list[object]] = {
+SETTINGS: dict[str, Sequence[object]] = {
     "max_in_flight": [16, 1024],
     "breaker_enabled": ["on", "on", "off"],
     "failure_threshold": [2, 5, 20],
@@ -102,7 +102,7 @@ class Work:
         with db.connection.transaction():
             db.run("SELECT acteon.drop_monitor(%s, true) WHERE random() < 0.3", name)
             sql = "SELECT acteon.create_monitor(%s, 'http', %s, or_replace => true)"
-            db.run(sql, name, {**options, "alert_providers": ["a"]})
+            db.run(sql, name, dict(options, alert_providers=["a"]))
 
     def change_provider(self, db: Database) -> None:
         name = random.choice(WEBHOOKS[:3])

@@ -42,7 +42,7 @@ def fuzz(postgres: Path, target: str, seconds: int) -> bool:
             print(f"{target}: {int(summary[1]):,} inputs, {summary[2]} edges", flush=True)
             return True
         kept = [shutil.copy(it, ROOT) for it in cluster.home.glob("*-" + "?" * 40)]
-        print(f"{target} FAILED, on {kept}\n{done.stderr[-5000:]}", flush=True)
+        print(f"{target} FAILED, on {kept}\n{done.stderr[-20000:]}", flush=True)
         return False
     finally:
         cluster.remove()

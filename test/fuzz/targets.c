@@ -113,7 +113,6 @@ fuzz_body(const FuzzInput *input)
 	fuzz_assert(wanted.length == 0 || body.found == (memmem(whole.data, whole.length, wanted.data,
 															wanted.length) != NULL));
 	free(body.data);
-	free(body.seam);
 }
 
 static void

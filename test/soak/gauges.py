@@ -8,7 +8,7 @@ from harness.database import Database
 
 # Results of checks are kept by the day, so they grow for longer than any soak.
 TABLES = """
-SELECT relname || ' (KB)', pg_total_relation_size(oid) / 1024.0 FROM pg_class
+SELECT relname || ' (KB)' AS name, pg_total_relation_size(oid) / 1024.0 AS size FROM pg_class
 WHERE relnamespace = 'acteon'::regnamespace AND relkind = 'r' AND NOT relispartition
 """
 SLACK = {"(KB)": 2048, "(descriptors)": 40}

@@ -88,6 +88,7 @@ void
 herald_run(void)
 {
 	static int64 look_at;
+	static bool has_looked;
 	static Timer next_turn;
 	uint64 *told = &shared_my_database()->signal_changes_told;
 	uint64 position = *told;
@@ -98,11 +99,15 @@ herald_run(void)
 	look_at = loop_now() + LOOK_EVERY;
 	for (int count = 0; count < PER_TURN; count++)
 	{
+		/* What is missing at the first look was from before this database had a worker. */
+		bool is_following = has_looked || *told > 0;
+
+		has_looked = true;
 		if (!signal_next_change(&position, &change) ||
 			(change.database == MyDatabaseId &&
 			 transaction_run(tell, &change) != TRANSACTION_COMMITTED))
 			return;
-		if (position - *told > 1 && *told > 0)
+		if (position - *told > 1 && is_following)
 			transaction_report_problem("signals changed faster than could be told; some were not");
 		*told = position;
 	}

@@ -221,3 +221,14 @@ def test_a_bad_argument_is_refused(signals, call):
     with pytest.raises(psycopg.DataError):
         signals.run(f"SELECT acteon.{call}")
     assert signals.column("SELECT signal FROM acteon.signals") == []
+
+
+def test_changes_that_come_too_fast_to_tell_are_reported(own_server):
+    db = own_server()
+    db.run("SELECT acteon.register_signal('s')")
+    db.idle_for_a_round()
+    db.set("acteon.enabled", "off")
+    db.worker("disabled")
+    db.run("SELECT acteon.signal_down('s'), acteon.signal_up('s') FROM generate_series(1, 600)")
+    db.set("acteon.enabled", "on")
+    eventually(lambda: "some were not" in db.cluster.log())

@@ -136,11 +136,17 @@ is_ahead_of(RelationId sequence, RelationId table, RelationId index)
 	return ahead;
 }
 
+bool
+database_has_restored_providers(void)
+{
+	return is_ahead_of(SEQUENCE_PROVIDER, TABLE_PROVIDER, INDEX_PROVIDER_ID);
+}
+
 /* A restore creates the extension, then loads the tables, and sets the sequences last. */
 static bool
 is_being_restored(void)
 {
-	return is_ahead_of(SEQUENCE_PROVIDER, TABLE_PROVIDER, INDEX_PROVIDER_ID) ||
+	return database_has_restored_providers() ||
 		   is_ahead_of(SEQUENCE_MONITOR, TABLE_MONITOR, INDEX_MONITOR_ID) ||
 		   is_ahead_of(SEQUENCE_ACTION, TABLE_QUEUE, INDEX_QUEUE_ID) ||
 		   is_ahead_of(SEQUENCE_ACTION, TABLE_RESULT, INDEX_RESULT_ID);

@@ -11,6 +11,7 @@
 
 extern bool database_is_wanted_alone(Oid database);
 extern bool database_takes_workers(const FormData_pg_database *row);
+extern bool database_has_restored_providers(void);
 extern WorkerState database_state(void);
 
 #endif

@@ -166,6 +166,10 @@ read_catalog(void *arg)
 	*found = database_state();
 	if (*found == WORKER_RUNNING || *found == WORKER_DISABLED)
 		roster_read();
+
+	/* A restore may have committed its providers between those two. */
+	if (*found == WORKER_RUNNING && database_has_restored_providers())
+		*found = WORKER_RESTORING;
 	if (*found == WORKER_RUNNING && worker_index == 0)
 		is_agent = membership_exists(is_agent);
 }

@@ -18,8 +18,8 @@ SELECT format('function %s -> %s: %s', proname, pg_get_function_result(oid),
     pg_get_function_arguments(oid))
 FROM pg_proc WHERE pronamespace = 'acteon'::regnamespace AND proname !~ '^_'
 UNION ALL
-SELECT format('view %s: %s', relname, string_agg(attname || ' ' || atttypid::regtype, ',
-    ' ORDER BY attnum))
+SELECT format('view %s: %s', relname,
+    string_agg(attname || ' ' || atttypid::regtype, ', ' ORDER BY attnum))
 FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
 WHERE relnamespace = 'acteon'::regnamespace AND relname !~ '^_' GROUP BY relname
 UNION ALL

@@ -192,7 +192,9 @@ def test_telegrams_limit_leaves_out_tags(db, new_service):
 def test_fields_that_a_service_refuses_together_are_kept_apart(db, new_service):
     components = {"body": "b", "components": [{"type": 10, "content": "c"}], "flags": 32768}
     assert "content" not in sent(db, new_service(Discord), components)
-    markdown = sent(db, new_service(SlackApi), {"text": "t", "markdown_text": "m" * 13000})
+    slack = new_service(SlackApi)
+    sent(db, slack, {"text": "t", "markdown_text": "m" * 13000})
+    markdown = slack.requests[-1].json
     assert "text" not in markdown and len(markdown["markdown_text"]) == 12000
 
 

@@ -18,7 +18,7 @@ from soak.ledger import Ledger
 from soak.work import Work, repeat
 
 SETTINGS = {
-    "autovacuum_naptime": "5s",
+    "autovacuum_naptime": "2s",
     "max_worker_processes": 16,
     "acteon.action_retention": "30s",
     "acteon.rollup_retention": "60s",
@@ -79,6 +79,7 @@ def soak(db: Database, minutes: float) -> list[str]:
     steps = [(0.08, work.transact)] * 2 + [
         (0.1, work.use_api),
         (2, work.administer),
+        (10, work.change_settings),
         (1, read_mail),
     ]
     with ThreadPoolExecutor(len(steps)) as threads:

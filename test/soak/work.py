@@ -21,7 +21,7 @@ SETTINGS: dict[str, Sequence[object]] = {
     "breaker_enabled": ["on", "on", "off"],
     "failure_threshold": [2, 5, 20],
     "host_concurrency": [2, 8],
-    "enabled": ["on"] * 9 + ["off"],
+    "enabled": ["on"] * 19 + ["off"],
     "monitor_metrics": ["on", "off"],
 }
 
@@ -72,11 +72,14 @@ class Work:
         kept, undone = self.ledger.take(random.choice([1, 1, 2, 10])), self.ledger.take(1)
         is_committed = random.random() < 0.9
         self.ledger.rolled_back.update(undone if is_committed else undone + kept)
-        with db.connection.transaction(force_rollback=not is_committed):
-            for number in kept:
-                db.dispatch(random.choices(PROVIDERS, [5, 5, 5, 5, 1])[0], payload(number))
-            with db.connection.transaction(force_rollback=True):
-                db.dispatch("a", payload(undone[0]))
+        # Not psycopg's transaction(), which can end quietly, with no commit, if the server dies.
+        db.run("BEGIN")
+        for number in kept:
+            db.dispatch(random.choices(PROVIDERS, [5, 5, 5, 5, 1])[0], payload(number))
+        db.run("SAVEPOINT s")
+        db.dispatch("a", payload(undone[0]))
+        db.run("ROLLBACK TO s")
+        db.run("COMMIT" if is_committed else "ROLLBACK")
         if is_committed:
             self.ledger.committed.update(kept)
 
@@ -128,6 +131,9 @@ class Work:
         db.dispatch("passing", {})
         self.change_provider(db)
         self.change_monitor(db)
+
+    def change_settings(self, db: Database) -> None:
+        """Not too often: each reload puts off autovacuum's next visit."""
         for name, values in SETTINGS.items():
             db.run(f"ALTER SYSTEM SET acteon.{name} = {random.choice(values)}")
         db.run("SELECT pg_reload_conf()")

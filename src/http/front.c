@@ -84,6 +84,13 @@ front_on_connection(void *arg, struct MHD_Connection *connection, void **state,
 	connections += event == MHD_CONNECTION_NOTIFY_STARTED ? 1 : -1;
 }
 
+/* The executor decodes the URL.  Newer versions of the library would refuse some, in HTML. */
+size_t
+front_on_unescape(void *arg, struct MHD_Connection *connection, char *text)
+{
+	return strlen(text);
+}
+
 void *
 front_on_uri(void *arg, const char *uri, struct MHD_Connection *connection)
 {

@@ -10,6 +10,7 @@
 #define FRONT_MAX_CONNECTIONS 1000 /* beyond these, only probes are answered */
 
 /* For libmicrohttpd. */
+extern size_t front_on_unescape(void *arg, struct MHD_Connection *connection, char *text);
 extern void *front_on_uri(void *arg, const char *uri, struct MHD_Connection *connection);
 extern enum MHD_Result front_on_request(void *arg, struct MHD_Connection *connection,
 										const char *path, const char *method, const char *version,

@@ -82,6 +82,7 @@ start_daemon(const Server *server)
 	bool has_tls = server->certificate[0] != '\0';
 	struct MHD_OptionItem options[] = {
 		{MHD_OPTION_URI_LOG_CALLBACK, (intptr_t) front_on_uri},
+		{MHD_OPTION_UNESCAPE_CALLBACK, (intptr_t) front_on_unescape},
 		{MHD_OPTION_NOTIFY_COMPLETED, (intptr_t) front_on_end},
 		{MHD_OPTION_NOTIFY_CONNECTION, (intptr_t) front_on_connection},
 		{MHD_OPTION_CONNECTION_LIMIT, Min(HARD_CONNECTION_LIMIT, loop_descriptors())},

@@ -30,7 +30,7 @@ typedef struct Errand
 	int32 stamp;
 	char name[MONITOR_MAX_NAME + 1];
 	char kind[NAMEDATALEN];
-	char data[FLEXIBLE_ARRAY_MEMBER]; /* the options, then the secrets, aligned */
+	_Alignas(int32) char data[FLEXIBLE_ARRAY_MEMBER]; /* the options, then the secrets, aligned */
 } Errand;
 
 static Errand *

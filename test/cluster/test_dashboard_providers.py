@@ -117,6 +117,7 @@ def test_dead_letters_are_filtered_read_and_replayed(db, api, browser, receiver,
     browser.see("Executed", ".heading")
     browser.click("Dead letters")
     browser.choose("Provider", "b (30)")
+    browser.see("30 actions not delivered")
     browser.click("Replay all")
     browser.see("Replay 30 dead letters?")
     browser.click("Replay")

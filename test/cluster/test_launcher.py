@@ -7,6 +7,7 @@ from harness.cluster import eventually
 from harness.web import Reply
 
 PROCESSES = "SELECT datname FROM pg_stat_activity WHERE backend_type = 'acteon worker'"
+PROCESSES += " AND datname IS NOT NULL"  # one that is starting has none yet
 LAUNCHERS = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'acteon launcher'"
 PROBLEMS = "SELECT item, detail, hint FROM acteon.diagnose() WHERE NOT ok"
 

@@ -24,7 +24,7 @@ STOP_MODE = os.environ.get("SERVER_STOP_MODE", "immediate")
 
 NEVER_LOGGED = re.compile(
     r"terminated by signal|PANIC|TRAP|leak|still (active|referenced)|XX000 ERROR|you don't own"
-    r"|acteon (worker|launcher|link) \w+ ERROR"
+    r"|acteon (worker|launcher|link) \w+ ERROR|: runtime error: "
 )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from harness.cluster import PG_CONFIG, ROOT, Cluster, installation
+from harness.cluster import NEVER_LOGGED, PG_CONFIG, ROOT, Cluster, installation
 
 # The tests mostly wait, so more run at once than there are cores.
 PARALLEL = "4"
@@ -27,6 +27,9 @@ def run_pgtap(tally: Tally) -> None:
     with installation() as postgres, Cluster(postgres) as cluster:
         command = ["make", "-s", "installcheck", f"PG_CONFIG={PG_CONFIG}"]
         status = subprocess.run(command, cwd=ROOT, env=cluster.environment).returncode
+        for line in filter(NEVER_LOGGED.search, cluster.log().splitlines()):
+            print(line)
+            status = 1
     results = [ROOT / "results" / f"{sql.stem}.out" for sql in ROOT.glob("test/sql/*.sql")]
     output = "".join(path.read_text() for path in results if path.exists())
     tally.passed += len(re.findall(r"^ok ", output, re.MULTILINE))

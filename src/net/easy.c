@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include <curl/curl.h>
-#include <sys/socket.h>
 
 #include "common/hashfn.h"
 #include "common/pg_prng.h"
@@ -44,7 +43,7 @@ static curl_socket_t
 open_socket(void *arg, curlsocktype purpose, struct curl_sockaddr *address)
 {
 	Easy *easy = arg;
-	int fd = socket(address->family, address->socktype | SOCK_CLOEXEC, address->protocol);
+	int fd = loop_socket(address->family, address->socktype, address->protocol);
 
 	if (easy->opened_at == 0)
 		easy->opened_at = loop_now();

@@ -9,7 +9,9 @@
 
 #include <sys/epoll.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "miscadmin.h"
 #include "storage/fd.h"
@@ -24,6 +26,7 @@
 
 static int epoll_fd = -1;
 static int descriptors;
+static int socket_ceiling;
 static WaitEventSet *wait_set;
 static pairingheap *timers;
 static SocketCallback callbacks[LOOP_SOURCES];
@@ -59,6 +62,7 @@ claim_descriptors(void)
 	int total = (int) Min(limit.rlim_cur, LOOP_MAX_DESCRIPTORS);
 
 	descriptors = total - Min(total / 4, max_files_per_process);
+	socket_ceiling = (descriptors + total) / 2;
 }
 
 /* How many descriptors are left for the network, beside PostgreSQL's own. */
@@ -66,6 +70,23 @@ int
 loop_descriptors(void)
 {
 	return descriptors;
+}
+
+/*
+ * As socket(), but it leaves the last descriptors to PostgreSQL.  Budgets count
+ * two sockets for a connection being made, while libcurl from 8.16 on opens one
+ * for each address that is slow to answer.  Any thread may call this.
+ */
+int
+loop_socket(int family, int type, int protocol)
+{
+	int fd = socket(family, type | SOCK_CLOEXEC, protocol);
+
+	if (fd < socket_ceiling)
+		return fd;
+	close(fd);
+	errno = EMFILE;
+	return -1;
 }
 
 void

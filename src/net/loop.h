@@ -42,6 +42,7 @@ extern void loop_init(void);
 extern int64 loop_now(void);
 extern void loop_run_once(bool may_wait);
 extern int loop_descriptors(void);
+extern int loop_socket(int family, int type, int protocol);
 
 /* These allocate nothing and cannot fail, so a library's callback may use them. */
 extern void loop_handle(LoopSource source, SocketCallback callback);

@@ -12,7 +12,14 @@ import trustme
 
 from harness.api import Api
 from harness.browser import Browser
-from harness.cluster import NEVER_LOGGED, Cluster, installation, server_account, server_directory
+from harness.cluster import (
+    NEVER_LOGGED,
+    Cluster,
+    installation,
+    open_descriptors,
+    server_account,
+    server_directory,
+)
 from harness.database import Database
 from harness.mail import Mailbox
 from harness.names import NameServer
@@ -170,9 +177,8 @@ def limit_descriptors():
     """Leaves one of our server's processes only so many more descriptors."""
 
     def limit(pid, spare):
-        count = f"$(($(ls /proc/{pid}/fd | wc -l) + {spare}))"
-        command = f"prlimit --pid {pid} --nofile={count}"
-        subprocess.run(command, shell=True, check=True, **server_account())
+        command = ["prlimit", f"--pid={pid}", f"--nofile={open_descriptors(pid) + spare}"]
+        subprocess.run(command, check=True, **server_account())
 
     return limit
 

@@ -7,6 +7,7 @@ import pytest
 
 from harness.cluster import eventually
 from harness.mail import Mail
+from harness.web import black_hole
 
 HELLO = {"to": "a@example.com", "subject": "Hello", "body": "Hi."}
 LOGIN = ("postmaster", "pässword 1")
@@ -192,6 +193,21 @@ def test_a_server_that_never_answers_quit_holds_up_nothing(db, mailbox):
     db.provider("mail", mailbox.url, "email", timeout_seconds=300)
     assert db.send("mail", HELLO)["outcome"] == "Executed"
     assert eventually(lambda: mailbox.stalled) == 1
+
+
+def test_nor_does_one_whose_first_address_wins_a_race_late(db, dns, new_mailbox, cleanup):
+    slow = cleanup.enter_context(black_hole("127.0.0.1"))
+    port = slow.getsockname()[1]
+    dns.names["mail.test"] = [f"127.0.0.{n}" for n in (1, 2, 3, 4)]
+    for address in dns.names["mail.test"][1:]:
+        cleanup.enter_context(black_hole(address, port))
+    mailbox = new_mailbox()
+    mailbox.stalls.add("QUIT")
+    db.provider("mail", f"smtp://mail.test:{port}", "email", timeout_seconds=300)
+    action = db.dispatch("mail", HELLO)
+    eventually(lambda: dns.asked)
+    mailbox.listen_on(slow, after=0.9)
+    assert db.wait(action)["outcome"] == "Executed"
 
 
 def test_a_server_that_stalls_after_data_holds_up_only_its_own_mail(db, new_mailbox, receiver):

@@ -1,9 +1,12 @@
 """Limits and fairness: a backlog adds delay, never failures, and only to its own provider."""
 
+import contextlib
+
 import pytest
 
-from harness.cluster import eventually
-from harness.web import Reply
+from harness.cluster import eventually, open_descriptors
+from harness.names import NameServer
+from harness.web import Reply, black_hole
 
 QUEUE_READS = (
     """SELECT sum(idx_tup_read) FROM pg_stat_all_indexes WHERE indexrelname = '_queue_due'"""
@@ -114,6 +117,20 @@ def test_a_large_backlog_drains_with_few_descriptors(own_server, new_receiver):
     db.run("SELECT acteon.resume('p')")
     assert db.drain(timeout=220) == {"executed": 100_000}
     assert (db.health("p").failures, len(receiver.requests)) == (0, 100_000)
+
+
+def test_hosts_with_many_silent_addresses_leave_postgresql_its_descriptors(own_server, cleanup):
+    dns = cleanup.enter_context(contextlib.closing(NameServer()))
+    db = own_server({"acteon.dns_servers": dns.address}, open_files=256)
+    port = cleanup.enter_context(black_hole("127.0.0.1")).getsockname()[1]
+    dns.names["api.test"] = [f"127.0.0.{n}" for n in range(1, 7)]
+    for address in dns.names["api.test"][1:]:
+        cleanup.enter_context(black_hole(address, port))
+    db.provider("p", f"http://api.test:{port}", max_concurrency=64, timeout_seconds=3)
+    db.dispatch_many("p", 64)
+    worker, counts = db.worker(), []
+    eventually(lambda: counts.append(open_descriptors(worker)) or db.health("p").failures)
+    assert 64 < max(counts) < 240
 
 
 def test_running_out_of_descriptors_blames_nobody(db, receiver, limit_descriptors):

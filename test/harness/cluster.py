@@ -56,6 +56,10 @@ def server_account() -> dict[str, Any]:
     return {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
 
 
+def open_descriptors(pid: int) -> int:
+    return len(subprocess.check_output(["ls", f"/proc/{pid}/fd"], **server_account()).split())
+
+
 def server_directory() -> Path:
     """A new temporary directory that belongs to the server's account."""
     path = Path(tempfile.mkdtemp(prefix="acteon-"))

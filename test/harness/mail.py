@@ -4,6 +4,7 @@ import asyncio
 import email
 import email.policy
 import logging
+import socket
 import ssl
 import threading
 from dataclasses import dataclass
@@ -50,6 +51,14 @@ class Mailbox:
         self.url = f"{'smtps' if tls else 'smtp'}://127.0.0.1:{port}"
         self.thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self.thread.start()
+
+    def listen_on(self, listener: socket.socket, after: float) -> None:
+        async def serve() -> None:
+            await asyncio.sleep(after)
+            server = await self.loop.create_server(lambda: self.session(None), sock=listener)
+            await server.serve_forever()
+
+        asyncio.run_coroutine_threadsafe(serve(), self.loop)
 
     def session(self, starttls: ssl.SSLContext | None) -> Any:
         return SMTP(

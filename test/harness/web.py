@@ -1,5 +1,6 @@
 """An HTTP server on loopback that records requests and answers as it is told."""
 
+import contextlib
 import json
 import socket
 import socketserver
@@ -7,7 +8,7 @@ import ssl
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from email.message import Message
 from http.server import BaseHTTPRequestHandler
@@ -132,6 +133,14 @@ class Receiver(socketserver.ThreadingTCPServer):
         self.release()
         self.shutdown()
         self.server_close()
+
+
+@contextlib.contextmanager
+def black_hole(host: str, port: int = 0) -> Iterator[socket.socket]:
+    """A port of our own whose backlog is full, so that connecting to it hangs."""
+    with socket.create_server((host, port), backlog=0) as listener:
+        with socket.create_connection(listener.getsockname()):
+            yield listener
 
 
 def closed_port() -> socket.socket:

@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-from harness.cluster import server_account
+from harness.cluster import open_descriptors
 from harness.database import Database
 
 # Results of checks are kept by the day, so they grow for longer than any soak.
@@ -24,8 +24,7 @@ def read(db: Database) -> dict[str, float]:
         pid, name = line.split()[0], " ".join(line.split()[2:5])
         status = Path(f"/proc/{pid}/status").read_text()
         values[f"{name} (KB)"] = float(status.split("RssAnon:")[1].split()[0])
-        listed = subprocess.check_output(["ls", f"/proc/{pid}/fd"], **server_account())
-        values[f"{name} (descriptors)"] = len(listed.split())
+        values[f"{name} (descriptors)"] = open_descriptors(int(pid))
     return values
 
 

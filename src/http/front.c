@@ -193,8 +193,10 @@ take_data(Visit *visit, const char *data, size_t size)
 	if (needed > MAX_BODY)
 		return &too_large;
 
-	char *grown = large_bytes + more <= MAX_LARGE_BODIES ? realloc(visit->body, capacity) : NULL;
+	char *grown = visit->body;
 
+	if (capacity > visit->capacity)
+		grown = large_bytes + more <= MAX_LARGE_BODIES ? realloc(grown, capacity) : NULL;
 	if (grown == NULL)
 		return &no_memory;
 	memcpy(grown + visit->length, data, size);

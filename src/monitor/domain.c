@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+#include "utils/memutils.h"
+
 #include "core/locks.h"
 #include "monitor/expiry.h"
 #include "monitor/lookup.h"
@@ -187,7 +189,13 @@ refresh_bootstrap(void)
 
 	if (asker.lookup)
 		return;
-	asker = (Asker){settings.rdap_bootstrap_url, "", NULL, false, on_refreshed};
+
+	/* A copy, since a reload frees the setting. */
+	char *url = MemoryContextStrdup(TopMemoryContext, settings.rdap_bootstrap_url);
+
+	if (asker.url)
+		pfree(unconstify(char *, asker.url));
+	asker = (Asker){url, "", NULL, false, on_refreshed};
 	lookup_ask(&asker);
 }
 

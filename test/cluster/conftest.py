@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import shutil
+import socket
 import ssl
 import subprocess
 from pathlib import Path
@@ -138,6 +139,15 @@ def mailbox(new_mailbox):
 def dead_address():
     with closed_port() as reserved:
         yield f"127.0.0.1:{reserved.getsockname()[1]}"
+
+
+@pytest.fixture
+def ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("there is no IPv6 on loopback")
+    return "::1"
 
 
 @pytest.fixture

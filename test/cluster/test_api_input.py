@@ -61,6 +61,14 @@ def test_a_bad_body_names_its_cause(db, api):
     assert db.statuses() == {}
 
 
+def test_a_bad_charset_or_scheme_names_its_cause(api):
+    for charset, cause in [("klingon", "is not known"), ("ascii", "not valid ascii")]:
+        answer = api("POST /v1/dispatch", TEXT.encode(), Content_Type=f"a/b; charset={charset}")
+        assert answer.status == 400 and cause in answer.json["error"]["message"]
+    answer = api.send("GET", "/v1/summary", Authorization=f"Basic {api.admin}")
+    assert answer.status == 401 and "Bearer <token>" in answer.json["error"]["message"]
+
+
 def test_a_bad_path_or_query_names_its_cause(api):
     for path, status, field in [
         ("/v1/actions/abc", 422, "id"),

@@ -46,6 +46,18 @@ def test_the_port_moves_and_closes_on_a_reload(db, api):
     eventually(lambda: not accepts(api.port) and not db.rows(PROCESSES))
 
 
+def test_it_listens_on_each_host_of_a_list(db, api, ipv6):
+    def accepts_ipv6():
+        with socket.socket(socket.AF_INET6) as probe:
+            return probe.connect_ex((ipv6, api.port)) == 0
+
+    db.set("acteon.http_host", f"127.0.0.1, {ipv6}")
+    eventually(lambda: accepts_ipv6() and accepts(api.port))
+    db.set("acteon.http_host", ipv6)
+    eventually(lambda: accepts_ipv6() and not accepts(api.port))
+    assert finding(db).ok
+
+
 def test_a_port_in_use_is_reported_and_delivery_goes_on(db, receiver, new_receiver):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

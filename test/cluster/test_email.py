@@ -129,8 +129,11 @@ def test_a_payload_that_is_not_mail_is_sent_as_its_json(deliver, payload):
         ({"subject": {"a": 1}}, "subject"),
         ({"subject": None, "body": None}, "body"),
         ({"body": None, "bcc": "hidden@example.com", "other": 1}, "body"),
+        ({"to": [f"a{n}@example.com" for n in range(1001)]}, "to"),
+        ({"cc": "x" * 2**18 + " <a@example.com>"}, "cc"),
+        ({"subject": "x" * (2**18 + 1)}, "subject"),
     ],
-    ids=repr,
+    ids=lambda it: repr(it)[:70],
 )
 def test_a_message_that_cannot_be_sent_is_an_invalid_payload(db, mailbox, change, field):
     db.provider("mail", mailbox.url, "email")

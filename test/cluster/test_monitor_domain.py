@@ -56,6 +56,15 @@ def test_without_an_answer_there_is_no_date(db, registry, receiver):
     assert "bootstrap file" in result.error and result.detail == {"domain": "a.test"}
 
 
+def test_another_bootstrap_file_replaces_the_first(db, registry, receiver):
+    registry.domains["a.test"] = registry.domains["a.other"] = in_days(90)
+    assert db.test("domain", domain="a.test").status == "up"
+    receiver.reply = Reply(200, b'{"services": [[["other"], ["%s"]]]}' % registry.url.encode())
+    db.set("acteon.rdap_bootstrap_url", receiver.url)
+    assert db.test("domain", domain="a.other").status == "up"
+    assert "no RDAP server is known" in db.test("domain", domain="a.test").error
+
+
 def test_a_server_may_redirect_to_another(db, registry, receiver):
     registry.domains["a.test"] = in_days(90)
     receiver.reply = lambda it: Reply(302, b"", {"Location": registry.url + it.path})

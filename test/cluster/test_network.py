@@ -49,6 +49,32 @@ def test_each_address_of_a_name_is_tried(db, dns, new_receiver, authority, clean
     assert db.send("p")["outcome"] == "Executed"
 
 
+def test_a_name_may_have_only_ipv6_addresses(db, dns, new_receiver, ipv6):
+    receiver = new_receiver(address=(ipv6, 0))
+    dns.names["api.test"] = [ipv6]
+    for host in ("api.test", f"[{ipv6}]"):
+        db.provider(host, f"http://{host}:{receiver.port}", max_retries=0)
+        assert db.send(host)["outcome"] == "Executed"
+        assert receiver.requests[-1].headers["Host"] == f"{host}:{receiver.port}"
+
+
+def test_an_alias_with_a_short_life_is_asked_again(db, dns, receiver):
+    db.set("acteon.dns_min_ttl", 0)
+    dns.zone["api.test"] = ["0 CNAME real.test."]
+    dns.names["real.test"] = ["127.0.0.1"]
+    db.provider("p", f"http://api.test:{receiver.port}", max_retries=0)
+    assert [db.send("p")["outcome"] for _ in range(3)] == ["Executed"] * 3
+    assert dns.asked == ["api.test"] * 3
+
+
+def test_a_lost_dns_packet_is_sent_again(db, dns, receiver):
+    dns.names["lossy.test"] = dns.names["lossy2.test"] = ["127.0.0.1"]
+    db.provider("p", f"http://lossy.test:{receiver.port}", max_retries=0, timeout_seconds=25)
+    assert db.send("p")["outcome"] == "Executed"
+    assert db.test("dns", name="lossy2.test", timeout_seconds=25).status == "up"
+    assert dns.asked == ["lossy.test"] * 2 + ["lossy2.test"] * 2
+
+
 def test_an_unknown_name_is_a_connection_error(db, dns):
     db.provider("p", "http://nowhere.test")
     error = db.send("p")["error"]
@@ -127,9 +153,26 @@ class Proxy(Handler):
         self.close_connection = True
         with socket.create_connection(("127.0.0.1", int(self.path.split(":")[1]))) as target:
             self.wfile.write(b"HTTP/1.1 200 OK\r\n\r\n")
-            ends = {target: self.connection, self.connection: target}
-            while (ready := select.select(ends, [], [], 30)[0]) and (data := ready[0].recv(65536)):
-                ends[ready[0]].sendall(data)
+            self.tunnel(target)
+
+    def tunnel(self, target):
+        ends = {target: self.connection, self.connection: target}
+        while (ready := select.select(ends, [], [], 30)[0]) and (data := ready[0].recv(65536)):
+            ends[ready[0]].sendall(data)
+
+
+class Socks(Proxy):
+    """RFC 1928, with no login, and only to 127.0.0.1 by its address."""
+
+    def handle(self):
+        self.rfile.read(self.rfile.read(2)[1])
+        self.wfile.write(b"\5\0")
+        if self.rfile.read(8) != b"\5\1\0\1\x7f\0\0\1":
+            return
+        port = int.from_bytes(self.rfile.read(2), "big")
+        with socket.create_connection(("127.0.0.1", port)) as target:
+            self.wfile.write(b"\5\0\0\1" + bytes(6))
+            self.tunnel(target)
 
 
 def test_proxy_variables_in_the_environment_are_ignored(own_server, receiver, new_receiver):
@@ -166,6 +209,17 @@ def test_traffic_goes_through_the_proxy_and_the_guard(db, dns, new_receiver, aut
     ]
     login = "Basic " + base64.b64encode(b"me:p@ss").decode()
     assert {request.headers["Proxy-Authorization"] for request in proxy.requests} == {login}
+
+
+def test_a_socks_proxy_is_given_the_checked_address(db, dns, new_receiver, receiver, mailbox):
+    proxy = new_receiver(handler=Socks)
+    dns.names["api.test"] = ["127.0.0.1"]
+    db.set("acteon.proxy", f"socks5://127.0.0.1:{proxy.port}")
+    db.provider("p", f"http://api.test:{receiver.port}")
+    db.provider("mail", mailbox.url, "email", to="a@example.com")
+    assert db.send("p")["outcome"] == db.send("mail")["outcome"] == "Executed"
+    assert receiver.requests[0].headers["Host"] == f"api.test:{receiver.port}"
+    assert proxy.connections == 2
 
 
 def test_a_health_check_goes_beyond_the_proxy(db, new_receiver, receiver, dead_address):

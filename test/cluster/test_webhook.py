@@ -155,6 +155,12 @@ def test_overrides_add_to_the_request_but_cannot_replace_credentials(db, receive
     assert request.headers.get_all("Authorization") == ["Bearer token-1"]
 
 
+def test_a_query_may_be_given_as_text(db, receiver):
+    db.provider("p", f"{receiver.url}/v1?a=1", allow_overrides=True)
+    db.send("p", query="?b=2 3&c")
+    assert receiver.requests[0].path == "/v1?a=1&b=2%203&c"
+
+
 def test_a_fallback_without_allow_overrides_ignores_them(db, receiver, backup):
     db.provider("b", f"{backup.url}/fixed")
     db.provider("a", receiver.url, allow_overrides=True, fallback_provider="b")

@@ -80,6 +80,7 @@ class Receiver(socketserver.ThreadingTCPServer):
         address: tuple[str, int] = ("127.0.0.1", 0),
         handler: type[Handler] = Handler,
     ) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         super().__init__(address, handler)
         self.tls = tls
         self.port: int = self.socket.getsockname()[1]

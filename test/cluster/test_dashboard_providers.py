@@ -72,6 +72,17 @@ def test_it_says_where_traffic_goes_when_no_fallback_takes_it(db, api, browser):
     browser.see("Worker 0 is disabled.")
 
 
+def test_an_old_error_is_not_given_as_the_cause_of_a_pause(db, api, browser, receiver):
+    receiver.script(Reply(422), Reply())
+    db.provider("p", receiver.url)
+    db.dispatch_many("p", 50)
+    db.drain()
+    db.run("SELECT acteon.pause('p')")
+    browser.sign_in(api.admin)
+    browser.see("HTTP 422", ".card")
+    assert browser.texts(".card .banner") == ["It is paused Its actions wait until it is resumed"]
+
+
 def test_a_quiet_provider_whose_latest_attempts_failed_is_still_trouble(db, api, browser):
     db.provider("p", None, "log")
     db.run(

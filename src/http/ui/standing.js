@@ -8,6 +8,8 @@ import { badge, banner, icon, link, muted, quoted } from "./parts.js";
 
 /** @typedef {Map<string, Provider>} Providers */
 
+const PAUSED = "It is paused";
+
 // As for the metric worker_up.
 const STALLED_MS = 10000;
 
@@ -60,7 +62,7 @@ export function standing(it) {
     [it.circuit_breaker_state === "half_open", "warn", "Its breaker is waiting for probes to pass"],
     [it.endpoints_out, "warn", `${it.endpoints_out} of ${it.endpoints} endpoints out of service`],
     [share >= 0.1, "warn", failing],
-    [it.paused, "warn", "It is paused"],
+    [it.paused, "warn", PAUSED],
     [true, "good", ""],
   ];
   const rank = findings.findIndex(([holds]) => holds);
@@ -129,7 +131,7 @@ export function verdict(it, all) {
     `Tripped by ${opened.actor}`,
     opened.reason && [": ", quoted(opened.reason)],
   ];
-  const said = byHand || opened?.reason || error;
+  const said = why !== PAUSED && (byHand || opened?.reason || error);
   const cause = !!said && h("p", null, byHand || quoted(said));
   return (
     why &&

@@ -60,8 +60,8 @@ class Mailbox:
 
         asyncio.run_coroutine_threadsafe(serve(), self.loop)
 
-    def session(self, starttls: ssl.SSLContext | None) -> Any:
-        return SMTP(
+    def session(self, starttls: ssl.SSLContext | None) -> asyncio.BaseProtocol:
+        protocol: asyncio.BaseProtocol = SMTP(
             self,
             hostname="mail.test",
             loop=self.loop,
@@ -71,6 +71,7 @@ class Mailbox:
             auth_required=self.login is not None,
             auth_require_tls=starttls is not None,
         )
+        return protocol
 
     def authenticate(self, server: Any, session: Any, envelope: Any, how: str, data: Any) -> Any:
         known = (data.login.decode(), data.password.decode()) == self.login

@@ -28,18 +28,22 @@ static void step(void *arg);
 static Timer timer = {step};
 static int64 round_started_at;
 static int64 next_lane_id;
-static QueuePosition resume_at = {DT_NOBEGIN, PG_INT64_MIN};
 static bool round_is_over;
 
+/* The walk through one lane, which takes several steps if it has many dead rows. */
+static QueuePosition resume_at = {DT_NOBEGIN, PG_INT64_MIN};
+static int64 settled_at_start;
+static bool passed_live_rows; /* so a later step cannot count them all */
+
 static void
-set_backlog(Lane *lane, int64 count, int64 backlog_before, int64 settled_before)
+set_backlog(Lane *lane, int64 count, int64 backlog_before)
 {
 	SharedProvider *shared = lane->shared;
 
 	LWLockAcquire(&shared->lock, LW_EXCLUSIVE);
 
 	/* Commits under way may be in both the count and the counter, or in neither. */
-	if ((shared->announced - settled_before) * 64 <= count)
+	if ((shared->announced - settled_at_start) * 64 <= count)
 	{
 		shared->backlog += count - backlog_before;
 		lane->counted = shared->counted = true;
@@ -54,14 +58,17 @@ sweep_lane(Lane *lane, int *budget)
 	LWLockAcquire(&lane->shared->lock, LW_SHARED);
 
 	int64 backlog = lane->shared->backlog;
-	int64 settled = lane->shared->settled;
 
+	if (resume_at.id == PG_INT64_MIN)
+	{
+		settled_at_start = lane->shared->settled;
+		passed_live_rows = false;
+	}
 	LWLockRelease(&lane->shared->lock);
 
 	Store *queue = store_open(TABLE_QUEUE, STORE_READ);
 	QueueScan scan = queue_scan_after(queue, lane->id, resume_at);
-	bool from_start = resume_at.id == PG_INT64_MIN;
-	bool count_all = from_start && (!lane->counted || backlog < SMALL_BACKLOG);
+	bool count_all = !passed_live_rows && (!lane->counted || backlog < SMALL_BACKLOG);
 	bool rewound = false;
 	bool at_end = false;
 	int64 count = 0;
@@ -74,7 +81,10 @@ sweep_lane(Lane *lane, int *budget)
 		(*budget)--;
 		if (!store_fetch_entry(queue))
 			continue;
-		count++;
+
+		/* Dead rows before the first live one must not cut the count short. */
+		if (count++ == 0)
+			steps = 0;
 		if (!rewound && !job_is_held(scan.at.id))
 		{
 			lane_rewind_to(lane, scan.at);
@@ -82,8 +92,9 @@ sweep_lane(Lane *lane, int *budget)
 		}
 	}
 	store_close(queue);
-	if (at_end && from_start)
-		set_backlog(lane, count, backlog, settled);
+	if (at_end && !passed_live_rows)
+		set_backlog(lane, count, backlog);
+	passed_live_rows |= count > 0;
 	resume_at = at_end || rewound ? QUEUE_START : scan.at;
 	return at_end || rewound;
 }

@@ -117,6 +117,21 @@ def test_the_view_counts_the_backlog_without_reading_the_queue(db, receiver):
     assert (db.health("p").queued, db.health("p").paused) == (4999, True)
 
 
+def test_the_backlog_is_recounted_behind_rows_that_vacuum_must_keep(db, receiver):
+    db.provider("p", receiver.url)
+    db.another().run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+    db.dispatch_many("p", 10_000)
+    assert db.drain() == {"executed": 10_000}
+    db.run(
+        """BEGIN;
+           SELECT acteon.dispatch('p', '1', run_at => now() + interval '1 day')
+           FROM generate_series(1, 3);
+           PREPARE TRANSACTION 'unannounced'"""
+    )
+    db.run("COMMIT PREPARED 'unannounced'")
+    eventually(lambda: db.health("p").queued == 3)
+
+
 def test_check_health_fails_clearly_when_no_worker_checks(db):
     db.provider("p", None, "log")
     db.set("acteon.enabled", "off")

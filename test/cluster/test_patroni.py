@@ -43,7 +43,8 @@ def test_a_switchover_and_a_killed_primary_lose_nothing(postgres, receiver):
         eventually(lambda: len(acknowledged) > before + 500, 120)
 
     receiver.reply = Reply(delay=0.1)
-    with patroni(postgres, 3) as cluster, ThreadPoolExecutor() as threads:
+    # The servers end first, which frees any client that waits for a standby.
+    with ThreadPoolExecutor() as threads, patroni(postgres, 3) as cluster:
         first, second = cluster.node("primary"), cluster.node("sync")
         with connect() as connection:
             connection.execute("CREATE EXTENSION acteon; CREATE TABLE orders (n int PRIMARY KEY)")

@@ -31,7 +31,8 @@ class Node:
     def start(self, patroni: "Patroni") -> None:
         postgres, api = f"127.0.0.1:{self.port}", f"127.0.0.1:{self.api_port}"
         login = {"username": "postgres", "password": patroni.password}
-        rules = {"ttl": 8, "loop_wait": 1, "retry_timeout": 3}
+        # Once promoted, Patroni 3.0.2 can wait for a standby whose slot it has yet to create.
+        rules = {"ttl": 8, "loop_wait": 1, "retry_timeout": 3, "postgresql": {"use_slots": False}}
         config = {
             "scope": "test",
             "name": self.name,

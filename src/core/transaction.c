@@ -31,6 +31,7 @@ typedef struct Notification
 } Notification;
 
 static WorkerStatus *worker_status; /* NULL in a user's backend */
+static TimestampTz logged_at;		/* the latest problem */
 static List *notifications;
 
 /* For a worker or a link. */
@@ -78,7 +79,6 @@ void
 transaction_report_problem(const char *message)
 {
 	static char logged[SHARED_TEXT_SIZE];
-	static TimestampTz logged_at;
 	TimestampTz now = GetCurrentTimestamp();
 	bool repeated = strncmp(logged, message, sizeof(logged) - 1) == 0;
 
@@ -88,6 +88,14 @@ transaction_report_problem(const char *message)
 	strlcpy(logged, message, sizeof(logged));
 	logged_at = now;
 	ereport(WARNING, errmsg("%s: %s", MyBgworkerEntry->bgw_type, message));
+}
+
+/* For the cause of a problem just reported, which would otherwise be too soon for the log. */
+void
+transaction_report_cause(const char *message)
+{
+	logged_at = 0;
+	transaction_report_problem(message);
 }
 
 static TransactionResult

@@ -137,7 +137,7 @@ remote_exchange(const Membership *membership, const Report *report, Briefing *br
 	if (is_done)
 		return true;
 	if (ticks_left == 0)
-		transaction_report_problem(
+		transaction_report_cause(
 			psprintf("the control server did not answer within %d s", PATIENCE_SECONDS));
 
 	/* The server that we reached may have become a standby. */

@@ -108,23 +108,33 @@ def test_both_restart_while_they_are_apart(control, agent, receiver):
     assert_each_stored_once(control, agent, receiver)
 
 
-def test_a_link_that_hangs_holds_up_neither_a_drop_nor_a_shutdown(control, new_agent):
-    agent = new_agent("eu", "of_agent")
-    eventually(lambda: agent.rows(LINK)[0].ok)
-    agent.line.state = "silent"
-    waits = (
-        "SELECT true FROM pg_stat_activity WHERE backend_type ~ 'link'"
-        " AND backend_xmin IS NOT NULL AND wait_event IS NOT NULL"
-    )
-    eventually(lambda: agent.one(waits))
+@pytest.mark.parametrize("step", ["application_name", "START TRANS", "UPDATE", "COMMIT TRANS"])
+def test_a_link_that_hangs_holds_up_neither_a_drop_nor_a_shutdown(control, new_agent, step):
+    def hanging(region, database=None):
+        agent = new_agent(region, database)
+        eventually(lambda: agent.rows(LINK)[0].ok)
+        agent.line.last_words = step.encode()
+        # This makes it connect again, and say its application_name.
+        agent.run("ALTER SERVER control OPTIONS (connect_timeout '600')")
+        eventually(lambda: agent.line.state == "silent")
+        return agent
+
+    agent = hanging("eu", "of_agent")
     admin = agent.another("postgres")
     agent.connection.close()
     admin.run("DROP DATABASE of_agent")
 
-    other = new_agent("us")
-    other.line.state = "silent"
-    other.idle_for_a_round()
+    other = hanging("us")
     other.cluster.stop()
+    assert "did not answer" not in other.cluster.log()
+
+
+def test_a_link_that_hangs_is_given_up_and_the_log_says_why(agent):
+    eventually(lambda: agent.rows(LINK)[0].ok)
+    agent.line.last_words = b"UPDATE"
+    eventually(lambda: "did not answer within 20 s" in agent.cluster.log(), 60)
+    agent.line.last_words, agent.line.state = b"", "open"
+    eventually(lambda: agent.rows(LINK)[0].ok)
 
 
 def test_it_keeps_only_so_many_and_counts_the_rest(control, agent, receiver):

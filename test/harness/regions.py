@@ -29,6 +29,8 @@ class Handler(socketserver.BaseRequestHandler):
                         line.lost_commits += bool(data)
                         return
                     is_committing = line.state == "loses commits" and b"COMMIT TRANS" in data
+                    if source is not control and line.last_words and line.last_words in data:
+                        line.state = "silent"
                     time.sleep(line.delay)
                     (self.request if source is control else control).sendall(data)
 
@@ -45,6 +47,7 @@ class Line(socketserver.ThreadingTCPServer):
         self.state = "open"
         self.delay = 0.0
         self.lost_commits = 0
+        self.last_words = b""  # it falls silent when the agent says these
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def close(self) -> None:

@@ -98,6 +98,12 @@ transaction_report_cause(const char *message)
 	transaction_report_problem(message);
 }
 
+void
+transaction_forget_problem(void)
+{
+	publish_problem("", 0);
+}
+
 static TransactionResult
 recover(MemoryContext caller)
 {

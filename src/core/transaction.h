@@ -21,6 +21,7 @@ extern void transaction_report_to(WorkerStatus *status);
 extern TransactionResult transaction_run(TransactionBody body, void *arg);
 extern void transaction_report_problem(const char *message);
 extern void transaction_report_cause(const char *message);
+extern void transaction_forget_problem(void);
 extern void transaction_notify(const char *channel, const char *payload);
 extern void transaction_send_notifications(void);
 

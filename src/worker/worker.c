@@ -179,6 +179,9 @@ refresh(void)
 {
 	WorkerState found;
 
+	/* What held up the start ends with it.  CREATE EXTENSION wakes us while it has its locks. */
+	if (state == WORKER_STARTING)
+		transaction_forget_problem();
 	catalog_version = pg_atomic_read_u32(&database->catalog_version);
 	if (transaction_run(read_catalog, &found) != TRANSACTION_COMMITTED)
 	{

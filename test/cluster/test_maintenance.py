@@ -89,6 +89,19 @@ def test_results_wait_while_their_table_is_locked(db, receiver):
     assert (db.drain(), len(receiver.requests)) == ({"executed": 6000}, 6000)
 
 
+def test_a_lock_that_held_up_the_start_is_no_finding_once_the_worker_runs(db):
+    """The commit of CREATE EXTENSION wakes a worker before it has let go of its locks."""
+    worker = db.worker()
+    holder = db.another()
+    holder.run("BEGIN; LOCK acteon._provider")
+    db.run("SELECT pg_terminate_backend(%s)", worker)
+    starting = "SELECT last_error FROM acteon.workers WHERE state = 'starting'"
+    eventually(lambda: db.column(starting) == ['table "acteon._provider" is locked'])
+    holder.run("ROLLBACK")
+    db.worker()
+    assert db.rows("SELECT * FROM acteon.diagnose() WHERE NOT ok") == []
+
+
 def test_a_locked_or_bad_row_fails_only_itself(db, receiver):
     receiver.reply = Reply(held=True)
     db.provider("p", receiver.url)
